@@ -1,0 +1,1 @@
+"""Internal: labels and chunks around the kernels."""

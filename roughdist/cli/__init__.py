@@ -1,0 +1,1 @@
+"""Internal: the command line, a command a file."""

@@ -1,0 +1,1 @@
+"""Internal: the forecasting models. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Internal: bootstrap tests and forecast comparison. Arrays in, arrays out."""

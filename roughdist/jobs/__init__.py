@@ -1,0 +1,1 @@
+"""Internal: studies, clusters and stores."""

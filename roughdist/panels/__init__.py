@@ -1,0 +1,1 @@
+"""Internal: files and frames to the (asset, time) panel."""

@@ -1,0 +1,1 @@
+"""Internal: covariances, spectra and exact simulation. Arrays in, arrays out."""

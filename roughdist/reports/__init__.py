@@ -1,0 +1,1 @@
+"""Internal: plots, the HTML report and exports."""
