@@ -1,0 +1,40 @@
+"""Read an export once into a panel store, which every later command opens lazily."""
+
+import inspect
+import os
+from typing import Any
+
+import xarray as xr
+
+from roughdist.errors import InputError, unknown
+from roughdist.panels.messages import redact
+from roughdist.panels.panel import announce_losses
+from roughdist.panels.panel_store import check_target, write_panel
+from roughdist.panels.read import read_panel
+
+
+def ingest(source: Any, store: str | os.PathLike[str], **options: Any) -> xr.DataArray:
+    """Read `source` as `read_panel` does, and write it to `store` with its quality table.
+
+    `options` are the keywords of `read_panel`; `storage_options` serve whichever of the source
+    and the store is a URL. An earlier panel store is replaced, and nothing else ever is.
+    Returns the stored panel, lazily.
+    """
+    keywords = list(inspect.signature(read_panel).parameters)[1:]
+    for name in options:
+        if name not in keywords:
+            raise unknown("option", name, keywords)
+    store_options = options.get("storage_options") if "://" in str(store) else None
+    check_target(store, store_options)
+    sources = source if isinstance(source, list | tuple) else [source]
+    if any(isinstance(one, str) and one.rstrip("/") == str(store).rstrip("/") for one in sources):
+        raise InputError(f"{redact(store)} is both the source and the store. Choose another store")
+
+    panel = read_panel(source, **options)
+    write_panel(panel, store, storage_options=store_options)
+    stored = read_panel(store, storage_options=store_options)
+    if panel["dropped"].chunks is not None:
+        # A lazy source's losses are known only now.
+        assets, dropped = list(stored["asset"].values), stored["dropped"].values
+        announce_losses(redact(store), stored.attrs.get("kind", "log-volatility"), assets, dropped)
+    return stored

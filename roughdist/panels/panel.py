@@ -1,0 +1,68 @@
+"""The panel itself: its labels, its attributes and the limits on its size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from roughdist.errors import InputError, some
+from roughdist.panels.kinds import measure_of, quantity_of, why_dropped
+from roughdist.panels.messages import counted, option, warn
+
+MAX_ASSETS = 1_000_000
+MAX_DATES = 100_000
+MAX_CELLS = 2_000_000_000  # 16 GB of float64; a lazy panel is not bound by it
+ASSETS_PER_CHUNK = 32
+DROPPED_ATTRS = {"long_name": "values made missing on reading", "units": "1"}
+
+
+def check_size(source: str, assets: int, dates: int, *, in_memory: bool = True) -> None:
+    if assets > MAX_ASSETS:
+        raise InputError(
+            f"{source}: over {MAX_ASSETS:,} assets, which is the limit. "
+            f"Check that {option('asset')} names the column of tickers"
+        )
+    if dates > MAX_DATES:
+        raise InputError(
+            f"{source}: over {MAX_DATES:,} dates, which is the limit. Check {option('time')}; "
+            f"ticks and bars within the day need {option('kind', 'intraday')}"
+        )
+    if in_memory and assets * dates > MAX_CELLS:
+        raise InputError(
+            f"{source}: {assets:,} assets by {dates:,} dates is past the limit of {MAX_CELLS:,} "
+            f"cells. Check {option('asset')} and {option('time')}, or read a part with "
+            f"{option('where')}, {option('start')} or {option('end')}"
+        )
+
+
+def attributes_of(kind: str, measure: str | None) -> dict[str, str]:
+    quantity, measure = quantity_of(kind), measure_of(kind, measure)
+    attrs = {"quantity": quantity, "kind": kind, "long_name": quantity, "units": "1"}
+    return attrs | ({"measure": measure} if measure else {})
+
+
+def make_panel(
+    levels: Any, assets: Sequence[str], days: np.ndarray, dropped: Any, attrs: dict[str, Any]
+) -> xr.DataArray:
+    """Label (assets, time) levels, which may be a NumPy or a Dask array."""
+    coords = {
+        # A bare object array would be turned into pandas' own string type.
+        "asset": xr.Variable("asset", np.array(assets, dtype=object), fastpath=True),
+        "time": days.astype("M8[ns]"),
+        "dropped": ("asset", dropped, DROPPED_ATTRS),
+    }
+    return xr.DataArray(levels, dims=("asset", "time"), coords=coords, name="level", attrs=attrs)
+
+
+def announce_losses(
+    source: str, kind: str, assets: Sequence[str], dropped: np.ndarray, clipped: int = 0
+) -> None:
+    if dropped.any():
+        worst = np.argsort(-dropped, kind="stable")[: np.count_nonzero(dropped)]
+        warn(
+            f"{source}: {counted(int(dropped.sum()), 'value')} became missing "
+            f"({why_dropped(kind)}): {some(f'{assets[i]} {dropped[i]:,}' for i in worst)}"
+        )
+    if clipped:
+        warn(f"{source}: {counted(clipped, 'value')} clipped, as {option('clip')} asks")
