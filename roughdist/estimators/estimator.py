@@ -1,0 +1,118 @@
+"""A method with its options settled, and the rules that hold for every method."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from roughdist import checks
+from roughdist.arrays import Array, Columns
+from roughdist.errors import InputError, some
+from roughdist.estimators.samples import Samples, gather, slabs
+from roughdist.estimators.table import METHODS, QUADRATIC_LIMIT, Method
+from roughdist.flags import Flag
+
+STANDARD_VARIABLES = ("hurst", "hurst_se", "sigma", "kappa", "kappa_se", "loglik")
+_SAMPLES_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    options: Mapping[str, Any]
+    dt: float
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
+
+    @property
+    def minimum(self) -> int:
+        minimum = self.method.minimum
+        return minimum(self.options) if callable(minimum) else minimum
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return STANDARD_VARIABLES + self.method.extras
+
+    def seconds(self, length: int) -> float:
+        """The rough cost of one fit."""
+        return 1e-6 * self.method.cost * length / 500
+
+    def check_length(self, length: int) -> None:
+        if self.method.faster and length > QUADRATIC_LIMIT:
+            raise InputError(
+                f"{self.name} costs time in the square of the length, and takes at most "
+                f"{QUADRATIC_LIMIT:,} observations, not {length:,}. Use {self.method.faster!r}, "
+                "or a shorter stretch of time."
+            )
+
+    def check_quantity(self, quantity: str | None) -> None:
+        if self.method.needs_prices and quantity == "log volatility":
+            raise InputError(
+                f"{self.name} models returns and needs log prices, but this panel holds log "
+                "volatility. Read prices with kind 'price', 'return' or 'log-return'."
+            )
+
+    def __call__(self, samples: Samples, at_least: int = 0) -> Columns:
+        """Fit the samples of `at_least` levels. One not fitted gets NaN and a flag saying why."""
+        with np.errstate(all="ignore"):
+            screened = screen(samples, max(self.minimum, at_least))
+            parts = slabs(np.flatnonzero(screened == 0), _SAMPLES_AT_ONCE)
+            function = self.method.function
+            fitted = gather(
+                len(samples), ((i, function(samples[i], self.dt, **self.options)) for i in parts)
+            )
+        for name in self.variables:
+            if name not in fitted:
+                fitted[name] = np.full(len(samples), np.nan)
+        flags = screened | fitted.pop("flags", screened)
+        failed = np.flatnonzero((screened == 0) & ~np.isfinite(fitted["hurst"]))
+        for column in fitted.values():
+            column[failed] = np.nan
+        # Only an estimator that knows why it failed (NaN, with a reason) keeps its own flag.
+        reason = flags[failed] & (Flag.out_of_range | Flag.constant)
+        flags[failed] = np.where(reason > 0, reason, Flag.not_converged)
+        return fitted | {"flags": flags}
+
+
+def screen(samples: Samples, minimum: int) -> Array:
+    """The flags of samples that cannot be fitted, and 0 for the others."""
+    lengths = samples.lengths
+    flags = Flag.no_data.where(lengths == 0) | Flag.too_short.where((lengths > 0) & (lengths < minimum))
+    long_enough = np.flatnonzero(flags == 0)
+    flags[long_enough] = Flag.constant.where(samples[long_enough].constant())
+    return flags
+
+
+def estimators(methods: Sequence[str] | str, options: Any, dt: Any) -> list[Estimator]:
+    """Check the names, and the options given as ``{method: {option: value}}``."""
+    names = checks.several("methods", methods, lambda _, v: checks.choice("method", v, METHODS))
+    dt = checks.number("dt", dt)
+    options = {} if options is None else options
+    if not isinstance(options, Mapping) or not all(isinstance(v, Mapping) for v in options.values()):
+        raise InputError(
+            f"options must be given by method, as in {{'gph': {{'bandwidth': 0.5}}}}, not {options!r}"
+        )
+    for name in options:
+        if checks.choice("method", name, METHODS) not in names:
+            raise InputError(
+                f"options are given for {name}, but the methods are {some(names)}. "
+                "Add it to the methods, or drop its options."
+            )
+    return [Estimator(name, _settle(name, options.get(name, {})), dt) for name in names]
+
+
+def _settle(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    known = METHODS[name].options
+    settled = {key: option.default for key, option in known.items()}
+    for key, value in given.items():
+        option = known[checks.choice(f"option of {name}", key, known)]
+        if value is not None or option.default is not None:
+            settled[key] = option.check(f"{name}.{key}", value)
+    return settled
+
+
+def default_estimator(name: str, dt: float = 1.0) -> Estimator:
+    return Estimator(name, _settle(name, {}), dt)

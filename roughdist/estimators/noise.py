@@ -1,0 +1,70 @@
+"""Roughness apart from measurement error, after Fukasawa, Takabatake and Westphal (2022).
+
+Log realized volatility is taken as the daily average of fBm plus white noise of variance v.
+Its increments have the density ``s²·C_H·(2 − 2cos λ)²·Σ_k|λ + 2πk|^(−3−2H) + v·(2 − 2cos λ)/2π``.
+The second parameter of the search is the ratio ``r = v/(2π·s²·C_H)``.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from roughdist.arrays import Array, Columns
+from roughdist.estimators.fou_whittle import choose
+from roughdist.estimators.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.samples import Samples, gather
+from roughdist.estimators.surface import Axis, Surface, standard_errors
+from roughdist.estimators.whittle import whittle_loglik
+from roughdist.flags import Flag
+from roughdist.processes.densities import averaged_level_shape, difference_gain, spectral_constant
+
+_LARGEST_RATIO = 1e5
+# The offset is about the signal's least ordinate: below it, the noise hardly shows.
+_FREE_AXES = (Axis(0.0, 10.0, offset=0.02), Axis(10.0, _LARGEST_RATIO))
+_FIXED_AXES = tuple(Axis(*ends) for ends in itertools.pairwise((1e-7, 1e-3, 10.0, _LARGEST_RATIO)))
+
+
+def whittle_noise(samples: Samples, dt: float, *, returns_per_day: int | None = None) -> Columns:
+    """Whittle's likelihood with v free, or fixed at ``1/(2·returns_per_day)``."""
+    noise = None if returns_per_day is None else 1 / (2 * returns_per_day)
+    return gather(
+        len(samples),
+        ((i, _fit(group, dt, noise)) for i, group in spectra(samples, differenced=True)),
+    )
+
+
+@functools.lru_cache(maxsize=12)
+def _surface(octaves: int, axis: Axis, noise: float | None) -> Surface:
+    frequency = frequencies(octaves)[:, None, None]
+
+    def density(hurst: Array, ratio: Array) -> Array:
+        shape = difference_gain(frequency) * (averaged_level_shape(frequency, hurst) + ratio)
+        return shape if noise is None else shape * noise / (2 * np.pi * ratio)
+
+    return Surface(axis, density)
+
+
+def _fit(group: Spectra, dt: float, noise: float | None) -> Columns:
+    axes, profiled = (_FREE_AXES, True) if noise is None else (_FIXED_AXES, False)
+    best: Columns = {}
+    for axis in axes:
+        surface = _surface(group.octaves, axis, noise)
+        peak = surface.minimise(group.power, group.weight, profiled=profiled)
+        hurst, ratio = peak.at.parameter, axis.value(peak.t)
+        logs, in_h, in_t = surface.log_density(peak.at, peak.t)
+        if noise is None:
+            scale = np.exp(peak.contrast - 1 - np.vecdot(group.weight, logs))
+        else:
+            scale = noise / (2 * np.pi * ratio)
+        at_bound = peak.at.at_bound | (ratio <= axes[0].low) | (ratio >= _LARGEST_RATIO)
+        found = {
+            "hurst": hurst,
+            "hurst_se": standard_errors((in_h, in_t), group.weight, group.n, profiled=profiled)[0],
+            "sigma": np.sqrt(scale / spectral_constant(hurst)) / dt**hurst,
+            "noise_variance": 2 * np.pi * scale * ratio,
+            "loglik": whittle_loglik(peak.contrast, group.n),
+            "flags": Flag.at_bound.where(at_bound),
+        }
+        best = choose(found["loglik"] > best["loglik"], found, best) if best else found
+    return best

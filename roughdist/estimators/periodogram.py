@@ -1,0 +1,114 @@
+"""Periodograms, condensed onto frequencies that do not depend on the sample's length.
+
+A Whittle contrast is a mean of ``I(λ_j)·w(λ_j)`` with w smooth on every octave of (0, π].
+Interpolating w at `ORDER` nodes an octave turns that mean into ``Σ_k power_k·w(μ_k)``, good to
+1e-9. One table of w at the μ_k then serves every length, and ragged panels cost no more tables.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from roughdist.arrays import Array
+from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, slabs
+
+ORDER = 12
+_POINTS = np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)
+_MOMENTS_TO_NODES = np.linalg.inv(np.vander(_POINTS, increasing=True))
+# Sliding a transform by one step costs about this many times less than a fresh one.
+_SLIDES_PER_TRANSFORM = 24
+
+
+class Spectra(NamedTuple):
+    """Samples whose lengths share an octave. `weight` has one row if they share a length."""
+
+    octaves: int
+    n: Array
+    power: Array
+    weight: Array
+
+
+def frequencies(octaves: int) -> Array:
+    """The nodes μ_k, an octave at a time from ``(π/2^octaves, π/2^(octaves−1)]`` up to π."""
+    return (np.pi / 2.0 ** np.arange(octaves + 1, 1, -1)[:, None] * (3 + _POINTS)).ravel()
+
+
+def periodogram(rows: Array) -> Array:
+    """``|DFT|² / (2πn)`` at ``λ_j = 2πj/n``, ``j = 1..⌊n/2⌋``, along the last axis."""
+    return _squared_transform(rows) / (2 * np.pi * rows.shape[-1])
+
+
+def spectra(samples: Samples, *, differenced: bool) -> Iterator[tuple[Array, Spectra]]:
+    """Positions of samples and their condensed periodograms, of the increments or the levels."""
+    lengths = samples.lengths - differenced
+    for octaves, index in groups(np.frexp(lengths)[1] - 1):
+        group, n = samples[index], lengths[index]
+        one_length = n.min() == n.max()
+        moments = np.empty((len(index), octaves, ORDER))
+        counts = np.empty((1 if one_length else len(index), octaves, ORDER))
+        for length, members in group.by_length():
+            basis = _basis(length - differenced)
+            counts[0 if one_length else members] = basis.totals
+            for part, squares in _squares(group, members, differenced):
+                moments[part] = basis.moments(squares)
+        half = (n // 2)[:, None]
+        power = _to_nodes(moments)
+        power *= 1 / (2 * np.pi * n[:, None] * half)
+        yield index, Spectra(octaves, n, power, _to_nodes(counts) / half[: len(counts)])
+
+
+def _to_nodes(moments: Array) -> Array:
+    return (moments.reshape(-1, ORDER) @ _MOMENTS_TO_NODES).reshape(len(moments), -1)
+
+
+class _Basis:
+    """Powers of each Fourier frequency's coordinate in its octave, for one length."""
+
+    def __init__(self, n: int) -> None:
+        shifts = np.arange(n.bit_length(), 0, -1)
+        self.cuts = n >> shifts
+        stretch = np.repeat(2.0 ** (shifts[1:] + 2) / n, self.cuts[1:] - self.cuts[:-1])
+        self.powers = powers = np.empty((ORDER, n // 2))
+        powers[0] = 1
+        powers[1] = np.arange(1.0, n // 2 + 1) * stretch - 3
+        np.multiply(powers[1], powers[1], out=powers[2])
+        np.multiply(powers[1:3], powers[2], out=powers[3:5])
+        np.multiply(powers[1:5], powers[4], out=powers[5:9])
+        np.multiply(powers[1:4], powers[8], out=powers[9:])
+        self.totals = np.add.reduceat(powers, self.cuts[:-1], axis=1).T
+
+    def moments(self, squares: Array) -> Array:
+        if len(squares) == 1:
+            return np.add.reduceat(self.powers * squares, self.cuts[:-1], axis=1).T
+        moments = np.empty((len(squares), len(self.cuts) - 1, ORDER))
+        for octave in range(len(self.cuts) - 1):
+            band = slice(self.cuts[octave], self.cuts[octave + 1])
+            np.matmul(squares[:, band], self.powers[:, band].T, out=moments[:, octave])
+        return moments
+
+
+_basis = functools.lru_cache(maxsize=4)(_Basis)
+
+
+def _squared_transform(rows: Array) -> Array:
+    parts = fft.rfft(rows).view(float)
+    parts *= parts
+    return parts[..., 2::2] + parts[..., 3::2]
+
+
+def _squares(samples: Samples, index: Array, differenced: bool) -> Iterator[tuple[Array, Array]]:
+    """``|DFT|²`` of samples of one length, in batches."""
+    length = int(samples.lengths[index[0]])
+    for part in slabs(index, BATCH_VALUES // length * 2):
+        if len(part) > 8 and np.median(np.abs(np.diff(samples.starts[part]))) < min(
+            _SLIDES_PER_TRANSFORM, length // 4
+        ):
+            from roughdist.estimators.sliding import sliding_squares
+
+            yield part, sliding_squares(samples, part, differenced)
+        else:
+            rows = samples.rows(part)
+            yield part, _squared_transform(rows[:, 1:] - rows[:, :-1] if differenced else rows)

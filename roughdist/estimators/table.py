@@ -1,0 +1,142 @@
+"""The one table of estimators. A row here makes a method work everywhere.
+
+An estimator is ``function(samples, dt, **options)`` and returns columns with a value a sample.
+It is never given a sample that is shorter than its minimum, or constant.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from roughdist import checks
+from roughdist.arrays import Columns
+from roughdist.estimators.fou_likelihood import fou_ml
+from roughdist.estimators.fou_moments import fou_cof, fou_mcl
+from roughdist.estimators.fou_whittle import fou_whittle
+from roughdist.estimators.likelihood import ml, ml_one_step
+from roughdist.estimators.noise import whittle_noise
+from roughdist.estimators.semiparametric import gph, local_whittle
+from roughdist.estimators.variations import cof, scaling
+from roughdist.estimators.whittle import whittle
+
+# Over a century of trading days; one exact likelihood of this length takes about a second.
+QUADRATIC_LIMIT = 30_000
+
+
+@dataclass(frozen=True)
+class Option:
+    default: Any
+    check: Callable[[str, Any], Any]
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Method:
+    function: Callable[..., Columns]
+    model: str
+    summary: str
+    # Rough microseconds a fit of 500 levels, which sizes tiles.
+    cost: float
+    options: Mapping[str, Option] = field(default_factory=dict)
+    # The fewest levels, as a number or a function of the options.
+    minimum: int | Callable[[Mapping[str, Any]], int] = 64
+    # Variables beyond the standard ones.
+    extras: tuple[str, ...] = ()
+    # For a method of quadratic cost, the one to use past `QUADRATIC_LIMIT` levels.
+    faster: str | None = None
+    needs_prices: bool = False
+
+
+def _terms(default: int) -> dict[str, Option]:
+    return {"terms": Option(default, partial(checks.whole, most=10**9), "aliases summed each side")}
+
+
+_SIGMA = {"sigma": Option(None, checks.number, "hold sigma at this value, in the units of dt")}
+_BANDWIDTH = {"bandwidth": Option(0.6, partial(checks.number, below=1), "use n^this frequencies")}
+_LAGS = partial(checks.whole, least=2, most=250)
+_RIVAL = ("rival_hurst", "rival_kappa", "rival_gain")
+
+METHODS: dict[str, Method] = {
+    "whittle": Method(whittle, "fBm", "Whittle likelihood, exact density", 2, _SIGMA),
+    "whittle_paxson": Method(
+        partial(whittle, form="paxson"),
+        "fBm",
+        "Whittle likelihood, Paxson's density",
+        2,
+        _terms(50) | _SIGMA,
+    ),
+    "whittle_truncated": Method(
+        partial(whittle, form="truncated"),
+        "fBm",
+        "Whittle likelihood, truncated density (biased at small H)",
+        2,
+        _terms(2000) | _SIGMA,
+    ),
+    "ml": Method(ml, "fBm", "exact likelihood, increments of mean zero", 70, _SIGMA, faster="whittle"),
+    "ml_plugin": Method(
+        partial(ml, mean="plugin"),
+        "fBm",
+        "exact likelihood about the increments' sample mean",
+        70,
+        _SIGMA,
+        faster="whittle",
+    ),
+    "ml_profile": Method(
+        partial(ml, mean="profile"),
+        "fBm",
+        "modified profile likelihood, unknown mean",
+        80,
+        faster="whittle",
+    ),
+    "ml_one_step": Method(
+        ml_one_step, "fBm", "one scoring step from cof", 70, _SIGMA, faster="whittle"
+    ),
+    "cof": Method(cof, "fBm", "change of frequency", 2, minimum=32),
+    "gph": Method(gph, "fBm", "log-periodogram regression", 6, _BANDWIDTH),
+    "local_whittle": Method(local_whittle, "fBm", "local Whittle likelihood", 6, _BANDWIDTH),
+    "scaling": Method(
+        scaling,
+        "fBm",
+        "scaling of absolute moments with the lag",
+        120,
+        {
+            "lags": Option(30, _LAGS, "the longest lag"),
+            "powers": Option(
+                [0.5, 1.0, 1.5, 2.0, 3.0],
+                partial(checks.several, check=checks.number),
+                "the moments' orders",
+            ),
+        },
+        minimum=lambda options: max(64, 2 * options["lags"]),
+    ),
+    "whittle_noise": Method(
+        whittle_noise,
+        "fBm",
+        "Whittle likelihood of daily averages measured with error",
+        60,
+        {"returns_per_day": Option(None, checks.whole, "fix the noise variance at 1/(2·this)")},
+        extras=("noise_variance",),
+    ),
+    "fou_whittle": Method(
+        fou_whittle, "fOU", "Whittle likelihood, exact density, both peaks", 35, extras=_RIVAL
+    ),
+    "fou_whittle_paxson": Method(
+        partial(fou_whittle, form="paxson"),
+        "fOU",
+        "Whittle likelihood, Paxson's density, both peaks",
+        35,
+        _terms(200),
+        extras=_RIVAL,
+    ),
+    "fou_mcl": Method(
+        fou_mcl,
+        "fOU",
+        "pairwise (composite) likelihood",
+        80,
+        {"lags": Option(5, _LAGS, "the widest pair")},
+        minimum=lambda options: max(64, 2 * options["lags"]),
+    ),
+    "fou_cof": Method(fou_cof, "fOU", "change of frequency, then moments", 15, minimum=32),
+    "fou_ml": Method(fou_ml, "fOU", "exact likelihood", 25_000, faster="fou_whittle"),
+}

@@ -1,0 +1,62 @@
+"""Whittle's likelihood for fBm, on the increments (Shi, Yu and Zhang, 2023a, section 3.4)."""
+
+import functools
+
+import numpy as np
+
+from roughdist.arrays import Array, Columns
+from roughdist.estimators.chebyshev import HURST
+from roughdist.estimators.information import hurst_se
+from roughdist.estimators.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.samples import Samples, gather
+from roughdist.flags import Flag
+from roughdist.processes.densities import increment_density
+
+
+def whittle(
+    samples: Samples, dt: float, *, sigma: float | None = None, form: str = "exact", terms: int = 0
+) -> Columns:
+    """Minimise ``log mean(I/g) + mean(log g)`` over H, g being fGn's density at unit scale.
+
+    With `sigma` known, minimise ``mean(I/f + log f)`` for ``f = sigma²·dt^2H·g``.
+    """
+    return gather(
+        len(samples),
+        (
+            (index, _fit(group, _tables(group.octaves, form, terms), dt, sigma))
+            for index, group in spectra(samples, differenced=True)
+        ),
+    )
+
+
+def whittle_loglik(contrast: Array, n: Array) -> Array:
+    """The Gaussian log likelihood that ``contrast = mean(I/f + log f)`` approximates."""
+    return -n / 2 * (contrast + 2 * np.log(2 * np.pi))
+
+
+@functools.lru_cache(maxsize=64)
+def _tables(octaves: int, form: str, terms: int) -> tuple[Array, Array]:
+    density = increment_density(frequencies(octaves)[:, None], HURST.nodes, 0.0, form, terms)
+    return 1 / density, np.log(density)
+
+
+def _fit(group: Spectra, tables: tuple[Array, Array], dt: float, sigma: float | None) -> Columns:
+    inverse, logarithm = tables
+    mean_log = group.weight @ logarithm
+    table = group.power @ inverse
+    if sigma is None:
+        table *= np.exp(mean_log)
+        at, least = HURST.minimise(table)
+        hurst, contrast = at.parameter, np.log(least) + 1
+        scale = np.exp((contrast - 1 - at.read(mean_log)) / 2 - hurst * np.log(dt))
+    else:
+        variance = sigma**2 * dt ** (2 * HURST.nodes)
+        at, contrast = HURST.minimise(table / variance + mean_log + np.log(variance))
+        hurst, scale = at.parameter, np.full(len(table), sigma)
+    return {
+        "hurst": hurst,
+        "hurst_se": hurst_se(at, group.n, None if sigma is None else dt),
+        "sigma": scale,
+        "loglik": whittle_loglik(contrast, group.n),
+        "flags": Flag.at_bound.where(at.at_bound),
+    }
