@@ -1,0 +1,180 @@
+"""A tile: a block of assets, and the dates on which to report for them.
+
+Missing days are dropped and each series closed up, so a window reaches back a number of the
+asset's own observations, not of dates.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from roughdist.arrays import Array
+from roughdist.estimators.samples import Samples
+from roughdist.flags import LONG_GAP_DAYS, Flag
+
+
+class Reach(NamedTuple):
+    """The observations that a dated value depends on, besides its own day's."""
+
+    back: int | None  # None: the whole series, past and future
+    ahead: int = 0
+    # Whether it also depends on the count of all earlier observations, as a refit schedule does.
+    counted: bool = False
+
+
+@dataclass(frozen=True)
+class Series:
+    """The stretch of one asset's observations that a tile needs.
+
+    `skipped` came before it. Those at `stamped` are reported, in the tile's columns `slots`.
+    `holes` are the positions that follow a long gap.
+    """
+
+    name: Any
+    levels: Array
+    dates: Array
+    skipped: int
+    stamped: Array | slice
+    slots: Array | slice
+    holes: Array
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.arange(len(self.levels))[self.stamped]
+
+    def long_gap(self, firsts: Array | int, lasts: Array | int) -> Array:
+        return _long_gap(self.holes, firsts, lasts)
+
+    def refits(self, window: int, every: int) -> tuple[Samples, Array]:
+        """The windows that end on observation `window`, `window` + `every`, …, and which of them
+        is in force at each end. Before the first, one too short to fit stands in.
+        """
+        since = self.skipped + self.ends + 1 - window
+        latest = np.where(since < 0, 0, self.ends - since % every)
+        changes = np.diff(latest, prepend=-1) != 0
+        return Samples.of_windows(self.levels, latest[changes], window), np.cumsum(changes) - 1
+
+
+@dataclass(frozen=True)
+class Tile:
+    rows: Array
+    names: Array
+    times: Array
+    stamps: slice
+
+    @property
+    def width(self) -> int:
+        return len(self.times[self.stamps])
+
+    @cached_property
+    def _holes(self) -> Array:
+        return _holes(self.times)
+
+    def whole(self) -> tuple[Samples, Array]:
+        """Every asset's whole series, and its `long_gap` flag."""
+        with np.errstate(all="ignore"):
+            complete = np.isfinite(self.rows @ np.ones(len(self.times)))
+        gapped = np.full(len(complete), len(self._holes) > 0)
+        if complete.all():
+            return Samples.of_rows(self.rows), Flag.long_gap.where(gapped)
+        observed = np.isfinite(self.rows)
+        lengths = np.count_nonzero(observed, axis=1)
+        for row in np.flatnonzero(~complete):
+            gapped[row] = len(_holes(self.times[observed[row]])) > 0
+        starts = np.cumsum(lengths) - lengths
+        return Samples(self.rows[observed], starts, lengths), Flag.long_gap.where(gapped)
+
+    def series(self, reach: Reach) -> Iterator[Series]:
+        """Each asset's observations, cut to those within reach of the tile's dates."""
+        first, stop, step = self.stamps.indices(len(self.times))
+        for name, levels in zip(self.names, self.rows, strict=True):
+            observed = np.isfinite(levels)
+            stamped: Array | slice
+            if observed.all():
+                low, high = _extent(reach, first, stop, len(levels))
+                dates, holes = self.times, self._holes
+                stamped, slots = slice(first - low, stop - low, step), slice(None)
+            else:
+                levels, dates = levels[observed], self.times[observed]
+                slots = np.flatnonzero(observed[self.stamps])
+                stamped = np.cumsum(observed)[self.stamps][slots] - 1
+                low = high = 0
+                if len(slots):
+                    low, high = _extent(reach, stamped[0], stamped[-1] + 1, len(levels))
+                stamped, holes = stamped - low, _holes(dates)
+            holes = holes[(holes > low) & (holes < high)] - low if len(holes) else holes
+            yield Series(name, levels[low:high], dates[low:high], low, stamped, slots, holes)
+
+    def digest(self, reach: Reach | None) -> str:
+        """Equal for two tiles only if all that their results depend on is equal."""
+        digest = hashlib.blake2b(repr([str(name) for name in self.names]).encode(), digest_size=16)
+        if reach is None:
+            for levels in self.rows:
+                digest.update(series_digest(levels, self.times).encode())
+            return digest.hexdigest()
+        digest.update(_ticks(self.times[self.stamps]).tobytes())
+        for series in self.series(reach):
+            digest.update(f"{series.skipped * reach.counted};".encode())
+            digest.update(series_digest(series.levels, series.dates).encode())
+        return digest.hexdigest()
+
+
+def series_digest(levels: Array, dates: Array) -> str:
+    """Identifies one asset's observations and their dates."""
+    observed = np.isfinite(levels)
+    content = levels[observed].tobytes() + _ticks(dates[observed]).tobytes()
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+def date_key(date: Any) -> str:
+    """A date as text that does not depend on its unit."""
+    return str(date.astype("datetime64[us]") if isinstance(date, np.datetime64) else date)
+
+
+def _ticks(dates: Array) -> Array:
+    return dates.astype("datetime64[us]") if dates.dtype.kind == "M" else dates
+
+
+def _extent(reach: Reach, first: int, stop: int, count: int) -> tuple[int, int]:
+    if reach.back is None:
+        return 0, count
+    return max(int(first) - reach.back, 0), min(int(stop) + reach.ahead, count)
+
+
+def _holes(dates: Array) -> Array:
+    if dates.dtype.kind != "M":
+        return np.empty(0, int)
+    unit = np.timedelta64(1, np.datetime_data(dates.dtype))
+    ticks = dates.view(np.int64)
+    return np.flatnonzero(ticks[1:] - ticks[:-1] > np.timedelta64(LONG_GAP_DAYS, "D") // unit) + 1
+
+
+def _long_gap(holes: Array, firsts: Array | int, lasts: Array | int) -> Array:
+    if len(holes) == 0:
+        return Flag.long_gap.where(False)
+    inside = np.searchsorted(holes, lasts, "right") > np.searchsorted(holes, firsts, "right")
+    return Flag.long_gap.where(inside)
+
+
+class Windows:
+    """Every trailing window of a tile, as one batch for the kernels."""
+
+    def __init__(self, series: list[Series], window: int, width: int) -> None:
+        parts = [Samples.of_windows(one.levels, one.ends, window) for one in series]
+        self.samples = Samples.joined(parts)
+        columns = np.arange(width)
+        self.cells = np.concatenate([row * width + columns[s.slots] for row, s in enumerate(series)])
+        self.long_gap = np.concatenate(
+            [
+                np.broadcast_to(one.long_gap(part.starts, one.ends), len(part))
+                for one, part in zip(series, parts, strict=True)
+            ]
+        )
+
+    def put(self, out: Array, values: Array) -> None:
+        """Write a value a window into the contiguous (asset, time) plane `out`."""
+        out.reshape(-1)[self.cells] = values
