@@ -43,6 +43,7 @@ class ReadOptions:
     encoding: str | None
     measure: str | None
     interval: int  # nanoseconds
+    interval_given: bool
     session: tuple[int, int] | None  # nanoseconds after midnight
     timezone: str | None
     stamp_timezone: str | None
@@ -98,6 +99,7 @@ def check_options(**given: Any) -> ReadOptions:
         encoding=_encoding(given["encoding"]),
         measure=measure,
         interval=_interval(given["interval"]),
+        interval_given=given["interval"] is not None,
         session=_session(given["session"]),
         timezone=_zone("timezone", given["timezone"]),
         stamp_timezone=_zone("stamp_timezone", given["stamp_timezone"]),

@@ -66,3 +66,10 @@ def announce_losses(
         )
     if clipped:
         warn(f"{source}: {counted(clipped, 'value')} clipped, as {option('clip')} asks")
+
+
+def no_dates(source: str, days: np.ndarray) -> InputError:
+    span = f"its dates run from {days.min()} to {days.max()}" if len(days) else "it has no dates"
+    return InputError(
+        f"{source}: nothing lies within {option('start')} and {option('end')}; {span}"
+    )

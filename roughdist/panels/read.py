@@ -1,98 +1,149 @@
 """Files and frames to the (asset, time) panel."""
 
-import os
+import datetime
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import fsspec
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from roughdist.errors import InputError
-from roughdist.panels.kinds import bar_fields_of, to_levels
-from roughdist.panels.options import check_options
-from roughdist.panels.panel import announce_losses, attributes_of, make_panel
-from roughdist.panels.zarr_source import is_zarr, open_zarr_source, root_attributes
+from roughdist.errors import InputError, some
+from roughdist.panels.arrays import is_records, panel_of_arrays
+from roughdist.panels.assemble import assemble
+from roughdist.panels.files import File
+from roughdist.panels.frames import table_of_pandas
+from roughdist.panels.gather import Gatherer
+from roughdist.panels.header import NoTableError
+from roughdist.panels.messages import counted, failures_explained, redact, warn
+from roughdist.panels.options import ReadOptions, check_options
+from roughdist.panels.ready import holds_levels, ready_panel
+from roughdist.panels.sources import Arrays, Part, contents_of, damage_explained, parts_of
+from roughdist.panels.table import Table
 
 
 def read_panel(
     source: Any,
     *,
-    kind: Any = None,
-    value: Any = None,
-    asset: Any = None,
-    time: Any = None,
-    where: Any = None,
-    start: Any = None,
-    end: Any = None,
-    dayfirst: Any = None,
-    sheet: Any = None,
-    decimal: Any = None,
-    encoding: Any = None,
-    measure: Any = None,
-    interval: Any = None,
-    session: Any = None,
-    timezone: Any = None,
-    stamp_timezone: Any = None,
+    kind: str | None = None,
+    value: str | Sequence[str] | Mapping[str, str] | None = None,
+    asset: str | None = None,
+    time: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    start: str | int | datetime.date | None = None,
+    end: str | int | datetime.date | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    measure: str | None = None,
+    interval: str | datetime.timedelta | None = None,
+    session: str | Sequence[str | datetime.time] | None = None,
+    timezone: str | None = None,
+    stamp_timezone: str | None = None,
     overnight: bool = False,
-    clip: Any = None,
-    storage_options: Any = None,
+    clip: Sequence[float] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
-    """Read a clean table or a store as a panel of levels."""
-    options = check_options(**{k: v for k, v in locals().items() if k != "source"})
-    if isinstance(source, list) and len(source) == 1:
-        source = source[0]
-    if isinstance(source, str | os.PathLike):
-        url = os.fspath(source)
-        filesystem, path = fsspec.url_to_fs(url, **(storage_options or {}))
-        if is_zarr(filesystem, path):
-            stored = open_zarr_source(url, root_attributes(filesystem, path), storage_options)
-            source = stored["level"].chunk(asset=32).assign_coords(dropped=stored["dropped"].load())
-        else:
-            source = pd.read_parquet(url) if url.endswith(".parquet") else pd.read_csv(url)
-    if isinstance(source, xr.DataArray) and "quantity" in source.attrs:
-        source = source.transpose("asset", "time")
-        source = source.isel(time=options.keeps(source["time"].values.astype("M8[D]")))
-        dropped = (
-            source["dropped"].data
-            if "dropped" in source.coords
-            else np.zeros(len(source), np.int64)
+    """Read an export as it comes into a panel of log volatility or log price.
+
+    Parameters
+    ----------
+    source
+        A path or URL (CSV, Parquet, Feather, Excel, NetCDF, Zarr; compressed or not), a folder,
+        glob or archive, a pandas, Polars, Arrow or xarray object, or a list or dict of these.
+    kind
+        What the values are. `variance`, `volatility`, `log-variance`, `log-volatility`, `ohlc`
+        and `intraday` give log volatility; `price`, `return` and `log-return` give log price.
+        It may be left out where the column names settle it.
+    value, asset, time
+        Column names, where they cannot be told. `value` may also list the assets of a wide
+        table, or name a bar's prices, as in ``{"high": "Hoch", "low": "Tief"}``.
+    where
+        Keep the rows whose column holds a value, or one of a list. The key "asset" works in
+        every layout.
+    start, end
+        The first and last day, month or year to keep, both inclusive.
+    dayfirst, decimal, encoding
+        Whether 01/02/2020 is in February, "." or ",", and a codec's name: detected if not given.
+    sheet
+        A workbook's sheet, by name or by position from 0, or "*" for all.
+    measure
+        For `ohlc`: `parkinson` (default), `garman-klass` or `rogers-satchell`. For `intraday`:
+        `realized-variance` (default) or `bipower`.
+    interval, session, overnight
+        For `intraday`: the sampling interval ("5min" by default), the market's hours
+        ("09:30-16:00"; all day by default), and whether to add the squared overnight return.
+    timezone, stamp_timezone
+        The market's time zone, and the zone of stamps that state none. By default every stamp
+        keeps the clock that it is written in.
+    clip
+        Bounds (low, high) on the values before logs are taken; for `ohlc` and `intraday`, on
+        the daily variance. By default nothing is clipped.
+    storage_options
+        Passed to fsspec for a URL.
+
+    Returns
+    -------
+    A float64 DataArray "level" on (asset, time), NaN where missing. Values that have no finite
+    level are counted in its coordinate `dropped` and in a DataWarning. Zarr and Dask sources
+    give a lazy panel. A panel or store made by roughdist is not transformed again.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, or the source is damaged or ambiguous.
+    """
+    options = check_options(**{name: given for name, given in locals().items() if name != "source"})
+    parts = parts_of(source, options)
+    label = redact(parts[0].url) or parts[0].content.label
+    if len({part.url or id(part) for part in parts}) > 1:
+        label += f" and {counted(len(parts) - 1, 'other')}"
+
+    gatherer, empty = Gatherer(options), []
+    for part in parts:
+        with (
+            failures_explained("read", part.url or label, storage_options),
+            damage_explained(part.content.label),
+        ):
+            try:
+                found = _open(part, options)
+            except NoTableError:
+                if len(parts) == 1:
+                    raise
+                empty.append(part.content.label)
+                continue
+            if isinstance(found, Arrays):
+                if len(parts) == 1:
+                    return _panel_of(found, options)
+                found = [_table_of(found)]
+            for table in found:
+                gatherer.add(table, alone=len(parts) == len(found) == 1)
+    if len(empty) == len(parts):
+        raise InputError(f"{label}: none of the files holds rows with a date and a number")
+    if empty:
+        warn(f"left out {counted(len(empty), 'file')} without dated rows of data: {some(empty)}")
+    with failures_explained("read", parts[0].url or label, storage_options):
+        return assemble(gatherer, label)
+
+
+def _open(part: Part, options: ReadOptions) -> list[Table] | Arrays:
+    content = part.content
+    found = contents_of(content, options) if isinstance(content, File) else content
+    if isinstance(found, Arrays) and not holds_levels(found.data) and is_records(found.data):
+        return [_table_of(found)]
+    return [found] if isinstance(found, Table) else found
+
+
+def _panel_of(arrays: Arrays, options: ReadOptions) -> xr.DataArray:
+    if holds_levels(arrays.data):
+        return ready_panel(arrays.data, options, arrays.label, arrays.stored)
+    return panel_of_arrays(arrays.data, options, arrays.label, arrays.name, arrays.stored)
+
+
+def _table_of(arrays: Arrays) -> Table:
+    data = arrays.data
+    if holds_levels(data) or (arrays.stored and not is_records(data)):
+        raise InputError(
+            f"{arrays.label} is a store or a panel, which is read on its own. Read each source, "
+            "and join the panels with xarray.concat"
         )
-        return make_panel(
-            source.data,
-            [str(a) for a in source["asset"].values],
-            source["time"].values,
-            dropped,
-            source.attrs,
-        )
-    if kind is None:
-        raise InputError("say what the values are with kind= (--kind)")
-    frame = pd.DataFrame(source)
-    if isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.reset_index(names="date")
-    for column, wanted in options.where.items():
-        frame = frame[frame[column].astype(str).isin(wanted)]
-    names = {str(name).lower(): name for name in frame}
-    time = time or names.get("date", frame.columns[0])
-    asset = asset or names.get("ticker") or names.get("symbol") or names.get("asset")
-    frame = frame.assign(**{time: pd.to_datetime(frame[time])})
-    frame = frame[options.keeps(frame[time].to_numpy().astype("M8[D]"))]
-    if asset is None:
-        grids = {"value": frame.set_index(time).sort_index()}
-    else:
-        price = names.get("adj close", names.get("close")) if kind == "price" else None
-        columns = (
-            {f: names[f] for f in bar_fields_of(measure)}
-            if kind == "ohlc"
-            else {"value": value or price or frame.columns[-1]}
-        )
-        grids = {f: frame.pivot(index=time, columns=asset, values=c) for f, c in columns.items()}
-    levels = to_levels(
-        {f: np.ascontiguousarray(g.to_numpy(float).T) for f, g in grids.items()}, kind, measure
-    )
-    grid = next(iter(grids.values()))
-    assets = [str(name) for name in grid.columns]
-    announce_losses("input", kind, assets, levels.dropped)
-    return make_panel(
-        levels.values, assets, grid.index.to_numpy(), levels.dropped, attributes_of(kind, measure)
-    )
+    return table_of_pandas(data.to_dataframe(), arrays.label, arrays.name)

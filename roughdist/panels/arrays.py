@@ -1,0 +1,187 @@
+"""Anyone's xarray, NetCDF or Zarr arrays to a panel; lazy ones stay lazy."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from roughdist.errors import InputError, some
+from roughdist.panels.axes import asset_names, daily_axis, filtered, labels_of, stamps_of
+from roughdist.panels.fields import Series, choose_fields, choose_series, position_of
+from roughdist.panels.intraday import Prices, daily_variances, trading_days, warn_of_hours
+from roughdist.panels.kinds import Levels, doubt_about, to_levels
+from roughdist.panels.layout import UNNAMED_ASSET
+from roughdist.panels.messages import option, warn
+from roughdist.panels.options import ReadOptions
+from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
+from roughdist.panels.ready import chunked
+from roughdist.panels.vocabulary import ASSET_NAMES, is_time_name, names_fields, plain
+
+_GLIMPSE = (8, 500)  # assets and dates looked at to check a stored array against its kind
+
+
+def is_records(data: xr.Dataset) -> bool:
+    """Whether the dataset is a table: one dimension, with text or dates among its variables."""
+    if len(data.dims) != 1:
+        return False
+    columns = [v for name, v in data.variables.items() if v.ndim and name not in data.dims]
+    return any(v.dtype.kind not in "fiub" for v in columns) or not any(
+        v.chunks or "preferred_chunks" in v.encoding for v in columns
+    )
+
+
+def panel_of_arrays(
+    data: xr.Dataset, options: ReadOptions, label: str, name: str | None, stored: bool
+) -> xr.DataArray:
+    """`stored` data are lazily indexed Zarr arrays, which get their Dask chunks here."""
+    data, time = _with_time_axis(data, options, label)
+    data = data[[n for n, v in data.items() if time in v.dims and v.dtype.kind in "fiu"]]
+    if not data.data_vars:
+        raise InputError(f"{label}: no variable holds numbers along {time!r}")
+    data, asset = _with_asset_axis(data, time, options, label)
+    wall, instant = stamps_of(data[time], options, label)
+    names = [str(variable) for variable in data.data_vars]
+    variables = [v.variable.transpose(..., time) for v in data.data_vars.values()]
+
+    def peek(position: int) -> np.ndarray:
+        values = _glimpse(variables[position]).ravel()
+        return values[np.isfinite(values)]
+
+    if asset is None:
+        series = choose_series(names, options, label, name or UNNAMED_ASSET, peek)
+    else:
+        kind, chosen = choose_fields(names, options, label, peek)
+        assets = asset_names(data[asset], label)
+        series = Series(kind, assets, {role: [position] for role, position in chosen.items()})
+    kind = series.kind
+
+    if kind == "intraday":
+        warn_of_hours(wall, options, label)
+        own_days, inside = trading_days(wall, options.session, "open" in series.fields)
+        every = np.unique(own_days[inside]).astype("M8[D]")
+        wanted, days = slice(None), every[options.keeps(every)]
+        if not len(days):
+            raise no_dates(label, every)
+    else:
+        wanted, days = daily_axis(wall, options, label)
+    fields = {}
+    for role, positions in series.fields.items():
+        parts = [variables[position][..., wanted] for position in positions]
+        if role == "value" and (doubt := doubt_about(_glimpse(parts[0]), kind)):
+            warn(f"{label}: {doubt}")
+        parts = [chunked(part) if stored else part for part in parts]
+        fields[role] = parts[0].data if asset else np.stack([part.data for part in parts])
+
+    convert = partial(_levels, list(fields), kind, options, (wall, instant, days))
+    lazy = any(hasattr(field, "dask") for field in fields.values())
+    check_size(label, len(series.assets), len(days), in_memory=not lazy)
+    if lazy:
+        levels, dropped = _lazily(convert, list(fields.values()), len(days))
+    else:
+        found = convert(*fields.values())
+        levels, dropped = found.values, found.dropped
+        announce_losses(label, kind, series.assets, dropped, found.clipped)
+    return make_panel(levels, series.assets, days, dropped, attributes_of(kind, options.measure))
+
+
+def _glimpse(variable: xr.Variable) -> np.ndarray:
+    """A corner of the values; nothing for a Dask array, which only its owner may compute."""
+    if variable.chunks is not None:
+        return np.empty((0, 0))
+    corner = variable[..., -_GLIMPSE[1] :]
+    return np.atleast_2d((corner[: _GLIMPSE[0]] if corner.ndim > 1 else corner).values)
+
+
+def _levels(
+    roles: list[str], kind: str, options: ReadOptions, times: tuple, *blocks: np.ndarray
+) -> Levels:
+    arrays = [np.ascontiguousarray(block, dtype=np.float64) for block in blocks]
+    if kind != "intraday":
+        return to_levels(dict(zip(roles, arrays, strict=True)), kind, options.measure, options.clip)
+    wall, instant, days = times
+    variances = np.empty((len(arrays[0]), len(days)))
+    for row, prices in enumerate(zip(*arrays, strict=True)):
+        ordered = Prices.in_order(wall, instant, *prices)
+        variances[row] = daily_variances(ordered, days.astype(np.int64), options)
+    return to_levels({"value": variances}, kind, clip=options.clip)
+
+
+def _lazily(convert: Any, fields: list[Any], dates: int) -> tuple[Any, Any]:
+    import dask.array
+
+    first = dask.array.asarray(fields[0]).rechunk({1: -1})
+    if max(first.chunks[0]) == 1 or max(first.chunks[0]) * first.shape[1] > 2**24:
+        first = first.rechunk({0: max(1, min(32, 2**24 // first.shape[1]))})
+    blocks = [dask.array.asarray(field).rechunk(first.chunks) for field in fields]
+    both = dask.array.map_blocks(
+        partial(_levels_and_count, convert),
+        *blocks,
+        chunks=(first.chunks[0], (dates + 1,)),
+        meta=np.empty((0, 0)),
+    )
+    levels = both[:, :-1].map_blocks(np.ascontiguousarray, meta=np.empty((0, 0)))
+    return levels, both[:, -1].astype(np.int64)
+
+
+def _levels_and_count(convert: Any, *blocks: np.ndarray) -> np.ndarray:
+    """The count of dropped values rides in a last column, so that one task gives both."""
+    found = convert(*blocks)
+    return np.column_stack([found.values, found.dropped])
+
+
+def _with_time_axis(data: xr.Dataset, options: ReadOptions, label: str) -> tuple[xr.Dataset, str]:
+    names = [str(name) for name, variable in data.variables.items() if variable.ndim == 1]
+    if options.time is not None:
+        found = [names[position_of(options.time, names, label, "coordinate")]]
+    else:
+        found = [name for name in names if data[name].dtype.kind == "M"]
+        found = [name for name in found if name in data.dims] or found
+        found = found or [name for name in names if is_time_name(name)]
+    if len(found) != 1:
+        raise InputError(
+            f"{label}: cannot tell which coordinate holds the dates ({some(names) or 'it has none'})"
+            f". Name it with {option('time')}"
+        )
+    return _along(data, found[0]), found[0]
+
+
+def _along(data: xr.Dataset, name: str) -> xr.Dataset:
+    """The dataset with a one-dimensional variable as the axis that it lies on."""
+    return data if name in data.dims else data.swap_dims({data[name].dims[0]: name})
+
+
+def _with_asset_axis(
+    data: xr.Dataset, time: str, options: ReadOptions, label: str
+) -> tuple[xr.Dataset, str | None]:
+    names = [str(n) for n, c in data.coords.items() if c.ndim <= 1 and time not in c.dims]
+    names += [str(dim) for dim in data.dims if dim != time and dim not in names]
+    if options.asset is not None:
+        named = [names[position_of(options.asset, names, label, "coordinate")]]
+    else:
+        named = [name for name in names if plain(name) in ASSET_NAMES]
+        named.sort(key=lambda n: (n not in data.coords, ASSET_NAMES.index(plain(n))))
+    asset = named[0] if named else None
+    if asset:
+        data = _along(data, asset) if data[asset].ndim else data.expand_dims(asset)
+    others = [str(dim) for dim in data.dims if dim not in (time, asset)]
+    if asset is None and len(others) == 1 and not names_fields(labels_of(data[others[0]])):
+        asset = others.pop()
+    data = filtered(data, options, asset, label)
+
+    for dim in others:
+        if len(data.data_vars) == 1 and names_fields(labels_of(data[dim])):
+            data = next(iter(data.data_vars.values())).to_dataset(dim)
+        elif data.sizes[dim] == 1:
+            data = data.squeeze(dim, drop=True)
+        elif asset is None:
+            asset = dim
+        else:
+            first = labels_of(data[dim])[0]
+            raise InputError(
+                f"{label} has the axis {dim!r} besides {asset!r} and {time!r}. Pick one of its "
+                f"values, as in {option('where', {dim: first})}"
+            )
+    if asset:
+        data = data[[name for name, variable in data.items() if asset in variable.dims]]
+    return data, asset

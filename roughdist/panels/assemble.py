@@ -1,0 +1,204 @@
+"""Gathered pieces to a panel: settle the dates, lay out the grid, and take levels."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from roughdist.errors import InputError, some
+from roughdist.panels.conflicts import conflict_at
+from roughdist.panels.dates import DAY_FIRST, MONTH_FIRST
+from roughdist.panels.gather import Gathered, Gatherer, Piece
+from roughdist.panels.intraday import Prices, daily_variances, trading_days, warn_of_hours
+from roughdist.panels.kinds import doubt_about, to_levels
+from roughdist.panels.messages import counted, option, warn
+from roughdist.panels.options import DAY, ReadOptions
+from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
+from roughdist.panels.stamps import order_in_doubt, possible_readings
+
+_BLOCK_CELLS = 2**17  # levels are taken in blocks that stay in the processor's cache
+
+
+def assemble(gatherer: Gatherer, label: str) -> xr.DataArray:
+    options = gatherer.options
+    gatherer.check_filters(label)
+    tables = [gathered for gathered in gatherer.tables if gathered.pieces]
+    if not tables:
+        raise InputError(
+            f"{label}: no row {'meets every filter' if options.where else 'has a date'}"
+        )
+    kind = tables[0].layout.series.kind
+    _settle_dates(tables, options)
+    pieces = [piece for gathered in tables for piece in gathered.pieces]
+
+    names = list(gatherer.assets)
+    assets = sorted(names) if any(t.layout.asset is not None for t in tables) else names
+    place = {name: position for position, name in enumerate(assets)}
+    rank = np.array([place[name] for name in names], dtype=np.int64)
+    _warn_of_twins(assets, label)
+
+    if kind == "intraday":
+        days, grids = _intraday_grid(tables, names, rank, options, label)
+    else:
+        days = _days_within(np.concatenate([p.wall // DAY for p in pieces]), options, label)
+        check_size(label, len(assets), len(days))
+        _warn_of_shifted_days(days, pieces, options, label)
+        grids = {role: _grid(tables, role, names, rank, days) for role in list(pieces[0].values)}
+
+    levels = next(iter(grids.values()))
+    if doubt := doubt_about(levels, kind):
+        warn(f"{label}: {doubt}")
+    dropped, clipped = np.zeros(len(assets), dtype=np.int64), 0
+    step = max(1, _BLOCK_CELLS // len(days))
+    for block in (slice(start, start + step) for start in range(0, len(assets), step)):
+        fields = {role: grid[block] for role, grid in grids.items()}
+        found = to_levels(fields, kind, options.measure, options.clip)
+        levels[block], dropped[block] = found.values, found.dropped
+        clipped += found.clipped
+    announce_losses(label, kind, assets, dropped, clipped)
+    if all(np.isnan(row).all() for row in levels):
+        raise InputError(
+            f"{label}: no value is usable as kind {kind!r}. Check {option('kind')} and "
+            f"{option('value')}"
+        )
+    attrs = attributes_of(kind, options.measure)
+    return make_panel(levels, assets, days.astype("M8[D]"), dropped, attrs)
+
+
+def _settle_dates(tables: list[Gathered], options: ReadOptions) -> None:
+    """A file whose dates read both ways follows the other files, if they agree."""
+    columns = [[piece.stamps for piece in gathered.pieces] for gathered in tables]
+    possible = [
+        possible_readings(column, options.dayfirst, gathered.table.label)
+        for column, gathered in zip(columns, tables, strict=True)
+    ]
+    shown = {
+        readings[0]
+        for readings, column in zip(possible, columns, strict=True)
+        if len(readings) == 1 and any((s.days[0] != s.days[1]).any() for s in column)
+    } & {DAY_FIRST, MONTH_FIRST}
+    for gathered, column, readings in zip(tables, columns, possible, strict=True):
+        if len(readings) > 1 and len(shown) != 1:
+            raise order_in_doubt(column, gathered.table.label)
+        reading = readings[0] if len(readings) == 1 else min(shown)
+        for piece in gathered.pieces:
+            piece.wall, piece.instant = piece.stamps.resolve(reading, options)
+
+
+def _days_within(days: np.ndarray, options: ReadOptions, label: str) -> np.ndarray:
+    days = np.unique(days)
+    kept = days[options.keeps(days.astype("M8[D]"))]
+    if not len(kept):
+        raise no_dates(label, days.astype("M8[D]"))
+    return kept
+
+
+def _cells(
+    piece: Piece, role: str, rank: np.ndarray, days: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The flat grid positions and values of a piece's cells that are present and in range."""
+    own_days = piece.wall // DAY
+    column = np.minimum(np.searchsorted(days, own_days), len(days) - 1)
+    in_range = days[column] == own_days
+    values = piece.values[role]
+    positions = (rank * len(days))[piece.assets] + column[piece.stamp_codes]
+    keep = ~np.isnan(values)
+    if not in_range.all():
+        keep &= in_range[piece.stamp_codes]
+    return (positions.ravel(), values.ravel()) if keep.all() else (positions[keep], values[keep])
+
+
+def _grid(
+    tables: list[Gathered], role: str, names: list[str], rank: np.ndarray, days: np.ndarray
+) -> np.ndarray:
+    pieces = [piece for gathered in tables for piece in gathered.pieces]
+    grid, written = np.full(len(rank) * len(days), np.nan), 0
+    for piece in pieces:
+        positions, values = _cells(piece, role, rank, days)
+        grid[positions] = values
+        written += len(values)
+    if written != len(grid) - np.count_nonzero(np.isnan(grid)):
+        # Some cell was written twice, which is harmless only if the values agree.
+        for piece in pieces:
+            positions, values = _cells(piece, role, rank, days)
+            if len(differing := positions[grid[positions] != values]):
+                row, column = divmod(int(differing[0]), len(days))
+                code = int(np.argmax(rank == row))
+                raise conflict_at(tables, role, code, names[code], day=int(days[column]))
+    for piece in pieces:
+        del piece.values[role]
+    return grid.reshape(len(rank), len(days))
+
+
+def _intraday_grid(
+    tables: list[Gathered], names: list[str], rank: np.ndarray, options: ReadOptions, label: str
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    pieces = [piece for gathered in tables for piece in gathered.pieces]
+    has_opens = all("open" in piece.values for piece in pieces)
+    stamps = np.concatenate([piece.wall for piece in pieces])
+    warn_of_hours(stamps, options, label)
+    own_days, inside = trading_days(stamps, options.session, has_opens)
+    days = _days_within(own_days[inside], options, label)
+    check_size(label, len(names), len(days))
+
+    grid = np.full((len(names), len(days)), np.nan)
+    ties = unusable = 0
+    for code, prices in _prices_by_asset(pieces, has_opens):
+        repeated = (np.diff(prices.instant) == 0) & (np.diff(prices.close) != 0)
+        if has_opens and repeated.any():
+            instant = int(prices.instant[np.argmax(repeated)])
+            raise conflict_at(tables, "value", code, names[code], instant=instant)
+        ties += np.count_nonzero(repeated)
+        unusable += np.count_nonzero(~(np.isfinite(prices.close) & (prices.close > 0)))
+        grid[rank[code]] = daily_variances(prices, days, options)
+    if ties:
+        warn(
+            f"{label}: {counted(ties, 'tick')} shared a stamp with another price, and the median "
+            f"was taken. If a column tells them apart, give it to {option('asset')} or "
+            f"{option('where')}"
+        )
+    if unusable:
+        warn(f"{label}: left out {counted(unusable, 'price')} (zero, negative or infinite)")
+    return days, {"value": grid}
+
+
+def _prices_by_asset(pieces: list[Piece], has_opens: bool) -> Iterator[tuple[int, Prices]]:
+    """Each asset's prices in order of time."""
+    parts: dict[int, list[tuple[Piece, int, np.ndarray | slice]]] = {}
+    for piece in pieces:
+        if piece.assets.shape[1] == 1:
+            for series, code in enumerate(piece.assets[:, 0].tolist()):
+                parts.setdefault(code, []).append((piece, series, slice(None)))
+        else:
+            order = np.argsort(piece.assets[0], kind="stable").astype(np.int32)
+            codes, starts = np.unique(piece.assets[0, order], return_index=True)
+            for code, rows in zip(codes.tolist(), np.split(order, starts[1:]), strict=True):
+                parts.setdefault(code, []).append((piece, 0, rows))
+    for code, found in parts.items():
+        wall = np.concatenate([p.wall[p.stamp_codes[rows]] for p, _, rows in found])
+        instant = np.concatenate([p.instant[p.stamp_codes[rows]] for p, _, rows in found])
+        close, *opens = (
+            np.concatenate([p.values[role][series, rows] for p, series, rows in found])
+            for role in ("value", "open")[: 1 + has_opens]
+        )
+        yield code, Prices.in_order(wall, instant, close, *opens)
+
+
+def _warn_of_twins(assets: list[str], label: str) -> None:
+    spellings = Counter(name.casefold() for name in assets)
+    if twins := sorted((n for n in assets if spellings[n.casefold()] > 1), key=str.casefold):
+        warn(f"{label}: these differ only in case, and were kept apart: {some(twins, 6)}")
+
+
+def _warn_of_shifted_days(
+    days: np.ndarray, pieces: list[Piece], options: ReadOptions, label: str
+) -> None:
+    """Local midnights east of Greenwich, written in UTC, put Mondays on Sundays."""
+    weekdays = np.bincount((days + 3) % 7, minlength=7)
+    late = any((piece.wall % DAY >= DAY // 2).any() for piece in pieces)
+    if late and weekdays[6] > 2 and not weekdays[5] and not options.timezone:
+        warn(
+            f"{label}: {weekdays[6]:,} stamps fall late on a Sunday. If they are the market's "
+            f"midnights written in UTC, give its {option('timezone')}"
+        )

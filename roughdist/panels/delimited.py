@@ -1,0 +1,211 @@
+"""CSV and its relatives. Arrow parses each block; one with ragged rows goes to Python's csv."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+import pyarrow as pa
+import pyarrow.csv
+
+from roughdist.errors import InputError
+from roughdist.panels.cells import CellTable
+from roughdist.panels.decoding import Decoder
+from roughdist.panels.files import File
+from roughdist.panels.header import HEAD_ROWS, edge_columns, find_header, has_dates_across, spread
+from roughdist.panels.messages import counted, warn
+from roughdist.panels.numbers import MISSING, NumberReader, is_number
+from roughdist.panels.options import ReadOptions
+from roughdist.panels.stamps import is_date, may_be_stamp
+from roughdist.panels.table import Batch, Table, sample_size
+
+_SEPARATORS = "\t;|, "  # a tie goes to the first: the later ones also turn up inside cells
+_HEAD_BYTES = 4 * 2**20
+_CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
+_NULLS = sorted({spelt for word in MISSING for spelt in (word, word.lower())})
+
+
+def open_delimited(file: File, options: ReadOptions) -> Table:
+    decoder = Decoder(file.label, options.encoding)
+    with file.open() as stream:
+        block = next(decoder.blocks(stream), b"")
+    head = block[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
+    lines = [line.decode(errors="ignore") for line in head]
+    _refuse_other_formats("".join(lines[:5]), file.label)
+    separator = max(_SEPARATORS, key=lambda candidate: _fitness(lines, candidate))
+    records = list(_records(lines, separator, file.label))
+    rows = [cells for _, cells in records]
+    if has_dates_across(rows):
+        with file.open() as stream:
+            whole = _lines(b"".join(decoder.blocks(stream)))
+        every = [cells for _, cells in _records(whole, separator, file.label)]
+        return CellTable(every, file.label, file.name, options.time, separator)
+
+    header, first = find_header(rows, file.label, options.time)
+    skipped_lines = records[first][0]
+    table = DelimitedTable(file, decoder, skipped_lines, sum(map(len, head[:skipped_lines])))
+    width = len(header.names)
+    sample = [(row + [""] * width)[:width] for row in rows[first : first + sample_size(width)]]
+    table.header, table.separator = header, separator
+    table.sample = [[cell.strip() for cell in column] for column in zip(*sample, strict=True)]
+    return table
+
+
+class DelimitedTable(Table):
+    separator: str
+
+    def __init__(self, file: File, decoder: Decoder, lines_before: int, bytes_before: int) -> None:
+        self.label, self.name = file.label, file.name
+        self._file, self._decoder = file, decoder
+        self._lines_before, self._bytes_before = lines_before, bytes_before
+        self._rows_in_block: list[int] = []
+
+    def batches(
+        self, texts: Sequence[int], values: Sequence[int], numbers: NumberReader
+    ) -> Iterator[Batch]:
+        self._rows_in_block = []
+        for block in self._blocks():
+            parsed = self._parse(block, texts, values, numbers.decimal)
+            if parsed is None:
+                batch = self._parse_ragged(block, [*texts, *values])
+            else:
+                batch = {int(name): parsed[name].combine_chunks() for name in parsed.column_names}
+            self._rows_in_block.append(len(next(iter(batch.values()))))
+            self.guessed_encoding = self._decoder.guessed
+            yield batch
+
+    def locate(self, row: int) -> tuple[str, list[str]]:
+        lines = self._lines_before
+        for block, rows in zip(self._blocks(), [*self._rows_in_block, row + 1], strict=False):
+            if row < rows:
+                records = (r for r in _records(_lines(block), self.separator, self.label) if r[1])
+                before, cells = next(itertools.islice(records, row, None))
+                width = len(self.header.names)
+                return f"line {lines + before + 1}", (cells + [""] * width)[:width]
+            row -= rows
+            lines += block.count(b"\n") + block.count(b"\r") - block.count(b"\r\n")
+        raise IndexError(row)
+
+    def _blocks(self) -> Iterator[bytes]:
+        with self._file.open() as stream:
+            for number, block in enumerate(self._decoder.blocks(stream)):
+                yield block if number else block[self._bytes_before :]
+
+    def _parse(
+        self, block: bytes, texts: Sequence[int], values: Sequence[int], decimal: str | None
+    ) -> pa.Table | None:
+        quoted = b'"' in block
+        if self.separator == " " or (quoted and block.count(b'"') % 2):
+            return None
+        names = [str(column) for column in range(len(self.header.names))]
+        # Arrow's work on a block grows with its columns, so wide files get larger ones.
+        size = min(max(2**21, 2000 * len(names)), 2**30)
+        plain_numbers = decimal not in (None, self.separator)
+        for value_type in [pa.float64()] * plain_numbers + [pa.string()]:
+            types = {str(c): value_type for c in values} | {str(c): _CODED_TEXT for c in texts}
+            try:
+                return pyarrow.csv.read_csv(
+                    pa.BufferReader(block),
+                    pyarrow.csv.ReadOptions(column_names=names, block_size=size),
+                    pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=quoted),
+                    pyarrow.csv.ConvertOptions(
+                        column_types=types,
+                        include_columns=list(types),
+                        null_values=_NULLS,
+                        decimal_point=decimal or ".",
+                        check_utf8=False,
+                    ),
+                )
+            except pa.ArrowInvalid:
+                continue
+        return None
+
+    def _parse_ragged(self, block: bytes, wanted: Sequence[int]) -> Batch:
+        width, start = len(self.header.names), sum(self._rows_in_block)
+        columns: dict[int, list[str]] = {column: [] for column in wanted}
+        short = []
+        strict = block.count(b'"') % 2 == 1  # a quote left open would swallow the rows after it
+        records = _records(_lines(block), self.separator, self.label, strict, self._line_of(start))
+        for row, cells in enumerate((cells for _, cells in records if cells), start):
+            if len(cells) != width and any(map(may_be_stamp, cells[:3])):
+                if any(cell.strip() for cell in cells[width:]):
+                    raise self._misshapen(row, len(cells))
+                if len(cells) <= max(wanted) and any(map(is_number, cells)):
+                    if self.separator == " ":
+                        raise self._misshapen(row, len(cells))
+                    short.append(row)
+            for column, found in columns.items():
+                found.append(cells[column] if column < len(cells) else "")
+        if short:
+            warn(
+                f"{self.label}: {counted(len(short), 'row')} with fewer cells than the header, "
+                f"first on {self.locate(short[0])[0]}; the last columns were taken as missing"
+            )
+        return {column: pa.array(found, pa.string()) for column, found in columns.items()}
+
+    def _line_of(self, start: int) -> int:
+        """The lines before a block, not counting blank ones in earlier blocks."""
+        return self._lines_before + start
+
+    def _misshapen(self, row: int, cells: int) -> InputError:
+        return InputError(
+            f"{self.label}, {self.locate(row)[0]}: {cells} cells under a header of "
+            f"{len(self.header.names)}. Put quotes round any cell that holds "
+            f"{self.separator!r}, and give every column a name and a cell"
+        )
+
+
+def _lines(block: bytes) -> io.StringIO:
+    return io.StringIO(block.decode(), newline="")
+
+
+def _records(
+    lines: Sequence[str] | io.StringIO,
+    separator: str,
+    label: str,
+    strict: bool = False,
+    lines_before: int = 0,
+) -> Iterator[tuple[int, list[str]]]:
+    """Each record's cells, with the number of lines before it."""
+    source = (line.strip() for line in lines) if separator == " " else lines
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
+    before = 0
+    try:
+        for cells in reader:
+            yield before, cells
+            before = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{label}, line {lines_before + before + 1}: a quote is left open, or the line "
+            f"is not delimited text ({error})"
+        ) from None
+
+
+def _fitness(lines: Sequence[str], separator: str) -> tuple[int, int, int]:
+    """How many lines this separator cuts into a date and a number, or failing that, at all."""
+    probes = [line for line in (*spread(lines), *lines[-2:]) if separator in line]
+    dated = stamped = 0
+    for line in probes:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            continue
+        cells = [cells[column] for column in edge_columns(len(cells))]
+        # With spaces, "Jan 2, 2020,0.5" and "2020-01-02 09:30,0.5" only seem to come apart.
+        if len(cells) > 1 and (separator != " " or not re.search("[;|\t]|, |:\\d+,", line)):
+            dated += any(map(is_date, cells))
+            stamped += any(map(may_be_stamp, cells))
+    return dated, stamped, len(probes) * (separator != " ")
+
+
+def _refuse_other_formats(start: str, label: str) -> None:
+    if "\0" in start:
+        found = "a binary file of an unknown format"
+    elif re.match(r"\s*<(!doctype|html|\?xml|table|head|body)", start, re.IGNORECASE):
+        found = "a web page or XML, which a failed download often leaves"
+    elif re.match(r'\s*(\[\s*)?(\{\s*"|\[)', start):
+        found = "JSON"
+    else:
+        return
+    raise InputError(f"{label} is {found}. Give CSV, Parquet, Excel, NetCDF or Zarr")

@@ -1,0 +1,100 @@
+"""Headers that name a field and an asset at once: in two rows, or joined as in AAPL.Close."""
+
+import re
+from collections.abc import Sequence
+
+from roughdist.errors import InputError
+from roughdist.panels.fields import Peek, Series, choose_fields, choose_series
+from roughdist.panels.options import ReadOptions
+from roughdist.panels.vocabulary import (
+    ASSET_NAMES,
+    FIELD_LABELS,
+    meaning_of,
+    meanings_of,
+    names_fields,
+    plain,
+)
+
+
+def stacked_series(
+    upper: Sequence[str],
+    lower: Sequence[str],
+    labels: tuple[str, str],
+    options: ReadOptions,
+    label: str,
+    peek: Peek,
+) -> Series:
+    rows = [upper, lower]
+    if _field_score(lower, labels[::-1], options) > _field_score(upper, labels, options):
+        rows.reverse()
+    fields, assets = rows
+    distinct = list(dict.fromkeys(fields))
+    if len(set(assets)) == len(assets) and not any(meanings_of(distinct)):
+        # The other row only annotates the assets, with a currency or a sector.
+        if not set(options.values) & set(distinct):
+            return choose_series(assets, options, label, assets[0], peek)
+
+    kind, chosen = choose_fields(
+        distinct, options, label, lambda p: peek(fields.index(distinct[p]))
+    )
+    positions: dict[tuple[str, str], int] = {}
+    for position, pair in enumerate(zip(fields, assets, strict=True)):
+        if positions.setdefault(pair, position) != position:
+            raise InputError(f"{label}: two columns are called {' '.join(pair)!r}. Remove one")
+    wanted = {role: distinct[position] for role, position in chosen.items()}
+    names = list(dict.fromkeys(asset for field, asset in positions if field in wanted.values()))
+    for field in wanted.values():
+        for asset in names:
+            if (field, asset) not in positions:
+                raise InputError(
+                    f"{label}: {asset} has no {field!r} column. Add it, or drop {asset}"
+                )
+    if kind == "price" and not options.values:
+        return _best_prices(fields, assets, wanted["value"], positions)
+    columns = {role: [positions[field, a] for a in names] for role, field in wanted.items()}
+    return Series(kind, names, columns)
+
+
+def _best_prices(
+    fields: Sequence[str], assets: Sequence[str], best: str, positions: dict[tuple[str, str], int]
+) -> Series:
+    """yfinance gives an adjusted close only to tickers that failed, when the closes are adjusted."""
+    closes = [field for field in dict.fromkeys(fields) if meaning_of(field) == "close"]
+    columns = {}
+    for asset in dict.fromkeys(assets):
+        found = [
+            positions[field, asset] for field in (best, *closes) if (field, asset) in positions
+        ]
+        if found:
+            columns[asset] = found[0]
+    return Series("price", list(columns), {"value": list(columns.values())})
+
+
+def _field_score(row: Sequence[str], labels: tuple[str, str], options: ReadOptions) -> tuple:
+    """Evidence that this row names fields; `labels` are its own and the other row's."""
+    distinct = list(dict.fromkeys(row))
+    labelled = (plain(labels[0]) in FIELD_LABELS) + (plain(labels[1]) in ASSET_NAMES)
+    asked = any(name in distinct for name in options.values)
+    return labelled, names_fields(distinct), asked, -len(distinct)
+
+
+def split_names(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
+    """The fields and assets of names such as AAPL.Close or Close_AAPL, or None if they are not.
+
+    Every asset must have the same fields, so that BRK.B and LOW.N stay tickers.
+    """
+    if len(names) < 2 or any(map(meaning_of, names)):
+        return None
+    patterns = (
+        r"(?P<asset>.+?)[._: ]+(?P<field>(adj(usted)?[._ ]*)?[^._: ]+)",
+        r"(?P<field>(adj(usted)?[._ ]*)?[^._: ]+)[._: ]+(?P<asset>.+)",
+    )
+    for pattern in patterns:
+        parts = [re.fullmatch(pattern, name, re.IGNORECASE) for name in names]
+        fields = [part["field"] for part in parts if part]
+        assets = [part["asset"] for part in parts if part]
+        distinct = list(dict.fromkeys(fields))
+        complete = len(fields) == len(names) == len(distinct) * len(set(assets))
+        if complete and len(distinct) > 1 and names_fields(distinct):
+            return fields, assets
+    return None
