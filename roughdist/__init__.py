@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 # Loaded on first use, so that `roughdist --help` imports no numerical library.
 _HOMES = {
     "read_panel": "panels.read",
+    "sample_panel": "sample",
     "ingest": "panels.ingest",
     "data_quality": "panels.quality",
     "fit": "analyses.fit",
@@ -37,7 +38,7 @@ _HOMES = {
 }
 _MODULES = ("plot", "simulate", "spectra")
 
-__all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
+__all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -45,7 +45,9 @@ def fbm(
     """Fractional Brownian motion from 0, by circulant embedding of its increments."""
     n, hurst, scale = _checked(n, hurst, sigma, dt)
     layout = _layout(n, assets, seed, ragged, chunks)
-    return synthetic_panel(gaussian.fbm, (n, hurst), scale=scale, quantity=_LOG_VOLATILITY, **layout)
+    return synthetic_panel(
+        gaussian.fbm, (n, hurst), scale=scale, quantity=_LOG_VOLATILITY, **layout
+    )
 
 
 def fou(
@@ -117,9 +119,13 @@ def larch(
     c, memory = checks.number("c", c, -np.inf), checks.whole("memory", memory)
     largest = 1 / np.linalg.norm(larch_model.weights(hurst, 1, memory))
     if abs(c) >= largest:
-        raise InputError(f"c = {c:g} gives no stationary variance here; keep |c| below {largest:.3f}")
+        raise InputError(
+            f"c = {c:g} gives no stationary variance here; keep |c| below {largest:.3f}"
+        )
     scale, layout = checks.number("a", a), _layout(n, assets, seed, ragged, chunks)
-    return synthetic_panel(_larch, (n, hurst, c, memory), scale=scale, quantity="log price", **layout)
+    return synthetic_panel(
+        _larch, (n, hurst, c, memory), scale=scale, quantity="log price", **layout
+    )
 
 
 def realized(
@@ -141,7 +147,9 @@ def realized(
     n, hurst, scale = _checked(n, hurst, sigma, dt)
     recipe = (n, hurst, scale, checks.whole("returns_per_day", returns_per_day))
     layout = _layout(n, assets, seed, ragged, chunks)
-    return synthetic_panel(realized_log_volatility, recipe, scale=1.0, quantity=_LOG_VOLATILITY, **layout)
+    return synthetic_panel(
+        realized_log_volatility, recipe, scale=1.0, quantity=_LOG_VOLATILITY, **layout
+    )
 
 
 def _checked(n: Any, hurst: Any, sigma: Any, dt: Any) -> tuple[int, float, float]:

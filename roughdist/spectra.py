@@ -86,7 +86,9 @@ def fou_autocovariance(
 ) -> Array:
     """``sigma²/(2·kappa^2H)·(½∫e^−|s|·|a·k + s|^2H ds − |a·k|^2H)``, for ``kappa > 0``."""
     variance = _variance(hurst, sigma, dt)
-    return variance * covariances.fou_autocovariance(_lags(lag), hurst, checks.number("kappa", kappa) * dt)
+    return variance * covariances.fou_autocovariance(
+        _lags(lag), hurst, checks.number("kappa", kappa) * dt
+    )
 
 
 def dfou_autocovariance(

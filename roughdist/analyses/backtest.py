@@ -78,7 +78,7 @@ class BacktestPlan(Plan):
     reach: Reach
 
     def __init__(self, **given: Any) -> None:
-        self.models = _models(given["models"])
+        self.models = resolve_models(given["models"])
         names = [m if isinstance(m, str) else m.name for m in self.models]
         checks.several("models", names, lambda _, name: name)
         self.horizons = checks.several("horizons", given["horizons"], checks.whole)
@@ -91,7 +91,9 @@ class BacktestPlan(Plan):
         regressions = [f"{name}_coefficients" for name in ("log_har", "har") if name in names]
         minimums = [max(self.horizons) + (HAR_MINIMUM if running & {"log_har", "har"} else 2)]
         minimums += [estimator.minimum for estimator in self.used]
-        self.window = checks.whole("window, for these models and horizons,", given["window"], max(minimums))
+        self.window = checks.whole(
+            "window, for these models and horizons,", given["window"], max(minimums)
+        )
         self.reach = Reach(self.window + self.refit - 2, max(self.horizons), self.refit > 1)
         self.coords = {"model": names, "horizon": self.horizons}
         if regressions:
@@ -180,7 +182,7 @@ def _suitable(key: str, name: Any, family: str) -> str:
     return checks.choice(key, name, (n for n, method in METHODS.items() if method.model == family))
 
 
-def _models(given: Any) -> list[str | CustomModel]:
+def resolve_models(given: Any) -> list[str | CustomModel]:
     if given is None:
         return list(MODELS)
     models: list[str | CustomModel] = []
@@ -193,7 +195,9 @@ def _models(given: Any) -> list[str | CustomModel]:
             models.append(CustomModel.of(entry))
     for model in models:
         if isinstance(model, CustomModel) and model.name in MODELS:
-            raise InputError(f"{model.name!r} is a built-in model; name yours {{'other': function}}")
+            raise InputError(
+                f"{model.name!r} is a built-in model; name yours {{'other': function}}"
+            )
     return models
 
 

@@ -78,7 +78,9 @@ class BianchiPlan(Plan):
 
     def __init__(self, **given: Any) -> None:
         lag, power = checks.whole("lag", given["lag"]), checks.number("power", given["power"])
-        windows = checks.several("windows", given["windows"], lambda n, v: checks.whole(n, v, lag + 1))
+        windows = checks.several(
+            "windows", given["windows"], lambda n, v: checks.whole(n, v, lag + 1)
+        )
         self.locals = [LocalEstimator(window, lag, power) for window in windows]
         self.scale, self.length = given["scale"], given["length"]
         if isinstance(self.scale, str):
@@ -97,7 +99,9 @@ class BianchiPlan(Plan):
         }
         self.coords = {"window": windows}
         estimated = ["scale"] if isinstance(self.scale, str) else []
-        self.outputs = dict.fromkeys(["hurst", "hurst_se", *estimated, "nobs", "flags"], ("window",))
+        self.outputs = dict.fromkeys(
+            ["hurst", "hurst_se", *estimated, "nobs", "flags"], ("window",)
+        )
         if self.scale == "trailing":
             self.reach = Reach(max(*windows, self.calibration + self.refit), counted=True)
         elif self.length is not None:
@@ -115,7 +119,9 @@ class BianchiPlan(Plan):
         series = {i: one for i, one in enumerate(tile.series(self.reach)) if len(one.levels)}
         if not series:
             return out
-        for (row, one), scale in zip(series.items(), self._scales(list(series.values())), strict=True):
+        for (row, one), scale in zip(
+            series.items(), self._scales(list(series.values())), strict=True
+        ):
             for j, local in enumerate(self.locals):
                 columns = _local(one, local, scale or _paper(one, local))
                 for name in out:
@@ -127,7 +133,9 @@ class BianchiPlan(Plan):
         if self.scale == "trailing":
             yield from self._trailing(series)
         elif self.scale == "full":
-            fitted = whittle_scale(Samples.joined([Samples.of_rows(s.levels[None]) for s in series]))
+            fitted = whittle_scale(
+                Samples.joined([Samples.of_rows(s.levels[None]) for s in series])
+            )
             for i, one in enumerate(series):
                 flags = fitted["flags"][i] | one.long_gap(0, len(one.levels))
                 yield _Scale(fitted["log_scale"][i], fitted["variance"][i], flags, len(one.levels))
@@ -178,7 +186,9 @@ def _local(series: Series, local: LocalEstimator, scale: _Scale) -> Columns:
     nobs[:window] = np.arange(1, min(window, len(levels)) + 1)
     columns = {"hurst": hurst, "hurst_se": local.standard_error(hurst, n), "nobs": nobs}
     if scale.variance is not None:
-        columns["hurst_se"] = np.sqrt(columns["hurst_se"] ** 2 + scale.variance / local.span(n) ** 2)
+        columns["hurst_se"] = np.sqrt(
+            columns["hurst_se"] ** 2 + scale.variance / local.span(n) ** 2
+        )
         columns["scale"] = np.broadcast_to(np.exp(scale.log), len(levels))
     return columns | {"flags": flags}
 

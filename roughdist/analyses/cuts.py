@@ -79,20 +79,28 @@ class Cuts:
         if hurst is None:
             models = forecasts["model"].values.tolist()
             self.check(models if "hurst" in forecasts else [])
-            return forecasts["hurst"].sel(model=next(m for m in _ROUGH_MODELS if m in models), drop=True)
+            return forecasts["hurst"].sel(
+                model=next(m for m in _ROUGH_MODELS if m in models), drop=True
+            )
         if not isinstance(hurst, xr.DataArray):
             raise InputError("hurst must be a DataArray, such as rolling(panel).hurst")
         hurst = hurst.squeeze([d for d in ("estimator", "window") if hurst.sizes.get(d) == 1])
         if set(hurst.dims) != {"asset", "time"}:
-            raise InputError(f"hurst has the dimensions {hurst.dims}; select all but asset and time")
-        return hurst.reset_coords(drop=True).reindex(asset=forecasts["asset"], time=forecasts["time"])
+            raise InputError(
+                f"hurst has the dimensions {hurst.dims}; select all but asset and time"
+            )
+        return hurst.reset_coords(drop=True).reindex(
+            asset=forecasts["asset"], time=forecasts["time"]
+        )
 
 
 def _day(name: str, value: Any) -> str:
     try:
         return str(pd.to_datetime(str(value), format="ISO8601").date())
     except ValueError:
-        raise InputError(f"periods must be 'year' or dates like 2008-09-15, not {value!r}") from None
+        raise InputError(
+            f"periods must be 'year' or dates like 2008-09-15, not {value!r}"
+        ) from None
 
 
 def _spans(edges: Any, first: str, last: str) -> list[str]:

@@ -12,6 +12,7 @@ from roughdist.analyses.plan import Plan
 from roughdist.analyses.tile import Tile
 from roughdist.analyses.tiling import split, tile_shape
 from roughdist.analyses.variables import DIMENSIONS, VARIABLES, attributes, labels
+from roughdist.analyses.worker import one_blas_thread, reuse_freed_memory
 from roughdist.arrays import Array, Columns
 from roughdist.inference.false_discovery import q_values
 
@@ -22,9 +23,10 @@ if TYPE_CHECKING:
 _CROSS_SECTION_CELLS = 1 << 21
 
 
-def evaluate(plan: Plan, source: Any) -> xr.Dataset:
+def evaluate(plan: Plan, source: Any, *, checked: bool = False) -> xr.Dataset:
     panel = as_panel(source)
-    plan.check(panel)
+    if not checked:
+        plan.check(panel)
     if panel.lazy:
         rows, columns = tile_shape(plan, *panel.data.shape)
         # Follow the caller's chunks, as far as they are not too big.
@@ -76,8 +78,12 @@ def lazy_tiles(
     )
 
 
-def _compute_block(rows: Array, names: Array, times: Array, stamps: Array, *, plan: Plan) -> Columns:
-    return compute_tile(plan, rows, names, times, stamps)
+def _compute_block(
+    rows: Array, names: Array, times: Array, stamps: Array, *, plan: Plan
+) -> Columns:
+    reuse_freed_memory()
+    with one_blas_thread():
+        return compute_tile(plan, rows, names, times, stamps)
 
 
 def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":

@@ -103,7 +103,9 @@ class LrPlan(Plan):
                 windows.put(out[name][j], column)
         return out
 
-    def _test(self, samples: Samples, minimum: int, key: Callable[[int], tuple[Any, ...]]) -> Columns:
+    def _test(
+        self, samples: Samples, minimum: int, key: Callable[[int], tuple[Any, ...]]
+    ) -> Columns:
         flags = screen(samples, minimum)
         index = np.flatnonzero(flags == 0)
         if len(index) == 0:
@@ -126,7 +128,10 @@ class ConstancyPlan(Plan):
     name = "constancy_test"
 
     def __init__(self, *, draws: Any, seed: Any) -> None:
-        self.draws, self.seed = checks.whole("draws", draws, _FEWEST_DRAWS), checks.whole("seed", seed, 0)
+        self.draws, self.seed = (
+            checks.whole("draws", draws, _FEWEST_DRAWS),
+            checks.whole("seed", seed, 0),
+        )
         self.settings = {"draws": self.draws, "seed": self.seed}
         self.coords, self.outputs = {}, dict.fromkeys(["slope", *_COMMON], ())
 
@@ -145,7 +150,9 @@ class ConstancyPlan(Plan):
                 out["flags"][i] |= Flag.not_converged.value
                 continue
             rng = stream(self.seed, self.name, tile.names[i])
-            null = bootstrap.simulate_null(constancy.slopes, len(increments), hurst, self.draws, rng)
+            null = bootstrap.simulate_null(
+                constancy.slopes, len(increments), hurst, self.draws, rng
+            )
             out["slope"][i], out["p_value"][i] = slope, bootstrap.p_value(null, slope)
             out["critical_value"][i], out["hurst"][i] = bootstrap.critical_value(null), hurst
         return out

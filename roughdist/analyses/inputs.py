@@ -35,7 +35,9 @@ class Panel(NamedTuple):
 def as_panel(source: Any) -> Panel:
     array = _as_data_array(source)
     if array.dtype.kind not in "fiu":
-        raise InputError(f"the panel holds {array.dtype} values, not real numbers. {_USE_READ_PANEL}")
+        raise InputError(
+            f"the panel holds {array.dtype} values, not real numbers. {_USE_READ_PANEL}"
+        )
     if 0 in array.shape:
         raise InputError(
             f"the panel is empty: {array.shape[0]} assets by {array.shape[1]} dates. "

@@ -51,7 +51,9 @@ def score(
     intervals; the Diebold-Mariano `dm_statistic`, `dm_p_value` and `q_value` across assets;
     `mcs_p_value`; `replaced`, the count of forecasts replaced as out of range; `nobs`; `flags`.
     """
-    scoring = Scoring(benchmark=benchmark, periods=periods, hurst_bins=hurst_bins, draws=draws, seed=seed)
+    scoring = Scoring(
+        benchmark=benchmark, periods=periods, hurst_bins=hurst_bins, draws=draws, seed=seed
+    )
     return scoring.by_asset(forecasts, hurst)
 
 
@@ -72,14 +74,18 @@ def league(
     them as separate evidence: each date's squared errors, relative to each asset's benchmark
     MSE, are summed into one series, and that is tested.
     """
-    scoring = Scoring(benchmark=benchmark, periods=periods, hurst_bins=hurst_bins, draws=draws, seed=seed)
+    scoring = Scoring(
+        benchmark=benchmark, periods=periods, hurst_bins=hurst_bins, draws=draws, seed=seed
+    )
     return scoring.league(forecasts, hurst)
 
 
 class Scoring:
     """The arguments of `score` and `league`, checked."""
 
-    def __init__(self, *, benchmark: Any, periods: Any, hurst_bins: Any, draws: Any, seed: Any) -> None:
+    def __init__(
+        self, *, benchmark: Any, periods: Any, hurst_bins: Any, draws: Any, seed: Any
+    ) -> None:
         self.benchmark, self.cuts = benchmark, Cuts.of(periods, hurst_bins)
         self.draws, self.seed = checks.whole("draws", draws, 19), checks.whole("seed", seed, 0)
         self.settings = {
@@ -120,7 +126,9 @@ class Scoring:
             return values.where(shared, 0).sum("time", skipna=False) / nobs.where(nobs > 0)
 
         spread = forecasts["forecast_sd"]
-        losses = xr.apply_ufunc(qlike, forecasts["variance_forecast"], forecasts["actual"], dask="allowed")
+        losses = xr.apply_ufunc(
+            qlike, forecasts["variance_forecast"], forecasts["actual"], dask="allowed"
+        )
         mse = mean(error**2)
         means = {
             "mse": mse,
@@ -152,7 +160,9 @@ class Scoring:
 
     def _by_asset(self, forecasts: xr.Dataset) -> xr.Dataset:
         means, losses = self._means(forecasts)
-        tests = self._tests(losses, losses["asset"])
+        tests = self._tests(
+            losses, xr.DataArray(losses["asset"].values.astype(object).astype(str), dims="asset")
+        )
         return means.assign(tests).assign(q_value=across_assets(tests["dm_p_value"]))
 
     def _league(self, forecasts: xr.Dataset) -> xr.Dataset:
@@ -160,7 +170,9 @@ class Scoring:
         relative = losses / means["mse"].sel(model=self.benchmark, drop=True)
         scored = means["nobs"] > 0
         assets = scored.sum("asset")
-        shares = means[["relative_mse", "qlike", "coverage"]].assign(win_rate=means["relative_mse"] < 1)
+        shares = means[["relative_mse", "qlike", "coverage"]].assign(
+            win_rate=means["relative_mse"] < 1
+        )
         table = shares.where(scored, 0).sum("asset", skipna=False) / assets.where(assets > 0)
         better = table["relative_mse"].rename(model="other") < table["relative_mse"]
         table["rank"] = (1 + better.sum("other")).where(assets > 0)
@@ -168,7 +180,9 @@ class Scoring:
         return table.assign(self._tests(relative.sum("asset", min_count=1), "league"))
 
 
-def _test_one(losses: Array, horizon: int, key: Any, *, benchmark: int, draws: int, seed: int) -> Array:
+def _test_one(
+    losses: Array, horizon: int, key: Any, *, benchmark: int, draws: int, seed: int
+) -> Array:
     shared = losses[:, np.isfinite(losses).all(axis=0)]
     tested = compare(shared, benchmark, int(horizon), draws, stream(seed, "score", key, horizon))
     return np.column_stack(list(tested.values()))

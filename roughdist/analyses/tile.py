@@ -167,7 +167,9 @@ class Windows:
         parts = [Samples.of_windows(one.levels, one.ends, window) for one in series]
         self.samples = Samples.joined(parts)
         columns = np.arange(width)
-        self.cells = np.concatenate([row * width + columns[s.slots] for row, s in enumerate(series)])
+        self.cells = np.concatenate(
+            [row * width + columns[s.slots] for row, s in enumerate(series)]
+        )
         self.long_gap = np.concatenate(
             [
                 np.broadcast_to(one.long_gap(part.starts, one.ends), len(part))

@@ -43,6 +43,11 @@ def tile_shape(plan: Plan, assets: int, dates: int, workers: int = 0) -> tuple[i
     return rows, columns
 
 
+def panel_rows(assets: int, dates: int) -> int:
+    """Assets in a stored chunk of levels, which spans every date."""
+    return min(MOST_ASSETS, _power_of_two(assets), _power_of_two(_MOST_BYTES // (16 * dates) + 1))
+
+
 def split(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
     """Chunk sizes cut down to at most `most`, with the empty ones dropped."""
     return tuple(min(most, size - start) for size in sizes for start in range(0, size, most))

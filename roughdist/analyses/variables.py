@@ -69,7 +69,10 @@ DIMENSIONS = {
 
 
 def attributes(name: str) -> dict[str, Any]:
-    described: dict[str, Any] = {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units}
+    described: dict[str, Any] = {
+        "long_name": VARIABLES[name].long_name,
+        "units": VARIABLES[name].units,
+    }
     if name == "flags":
         described["flag_masks"] = [flag.value for flag in Flag]
         described["flag_meanings"] = " ".join(flag.name for flag in Flag)

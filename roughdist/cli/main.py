@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from roughdist import __version__
 from roughdist.errors import DataWarning, RoughdistError
 
 # Each module has `register(commands)`, and imports numerical libraries only inside its handler.
-COMMANDS = ("ingest",)
+COMMANDS = ("demo", "fit", "run", "outputs", "ingest", "simulate", "methods")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -30,6 +31,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    if argv is None:
+        # A batch system's request to stop is treated as Ctrl-C.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)

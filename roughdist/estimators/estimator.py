@@ -80,7 +80,9 @@ class Estimator:
 def screen(samples: Samples, minimum: int) -> Array:
     """The flags of samples that cannot be fitted, and 0 for the others."""
     lengths = samples.lengths
-    flags = Flag.no_data.where(lengths == 0) | Flag.too_short.where((lengths > 0) & (lengths < minimum))
+    flags = Flag.no_data.where(lengths == 0) | Flag.too_short.where(
+        (lengths > 0) & (lengths < minimum)
+    )
     long_enough = np.flatnonzero(flags == 0)
     flags[long_enough] = Flag.constant.where(samples[long_enough].constant())
     return flags
@@ -91,7 +93,9 @@ def estimators(methods: Sequence[str] | str, options: Any, dt: Any) -> list[Esti
     names = checks.several("methods", methods, lambda _, v: checks.choice("method", v, METHODS))
     dt = checks.number("dt", dt)
     options = {} if options is None else options
-    if not isinstance(options, Mapping) or not all(isinstance(v, Mapping) for v in options.values()):
+    if not isinstance(options, Mapping) or not all(
+        isinstance(v, Mapping) for v in options.values()
+    ):
         raise InputError(
             f"options must be given by method, as in {{'gph': {{'bandwidth': 0.5}}}}, not {options!r}"
         )

@@ -68,7 +68,9 @@ def _contrast(y: Array, hurst: float, a: float) -> tuple[float, float]:
     from roughdist.processes.durbin import filters
 
     n = len(y)
-    taps, variances, determinant = filters(fou_autocovariance(np.arange(n), hurst, a), np.array([n]))
+    taps, variances, determinant = filters(
+        fou_autocovariance(np.arange(n), hurst, a), np.array([n])
+    )
     factors = InverseCovariances(taps, variances).factors(y[None])
     variance = inner(factors, factors).item() / n
     contrast = np.log(variance) + determinant[0] / n

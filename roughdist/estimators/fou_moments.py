@@ -56,7 +56,9 @@ def _cof_relative_se(octaves: int, weight: Array, n: Array, hurst: Array, a: Arr
 
     density, frequency = spectral_slopes(octaves, hurst, a)["density"], frequencies(octaves)
     gains = np.ones_like(frequency), difference_gain(frequency), difference_gain(2 * frequency)
-    level, fine, coarse = (g**2 * density / np.vecdot(weight, g**2 * density)[:, None] for g in gains)
+    level, fine, coarse = (
+        g**2 * density / np.vecdot(weight, g**2 * density)[:, None] for g in gains
+    )
     through_hurst = 2 * digamma(2 * hurst + 1) + np.log(4) * 4**hurst / (4 - 4**hurst)
     through_hurst -= 2 * np.log(a)
     influence = fine - level + through_hurst[:, None] * (coarse - fine) / np.log(4)

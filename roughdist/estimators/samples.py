@@ -63,7 +63,9 @@ class Samples:
             return self.series(index[0])[None]
         starts, n = self.starts[index], self.lengths[index[0]]
         item = self.values.strides[0]
-        every = as_strided(self.values, (len(self.values) - n + 1, n), (item, item), writeable=False)
+        every = as_strided(
+            self.values, (len(self.values) - n + 1, n), (item, item), writeable=False
+        )
         step = starts[1] - starts[0]
         if step > 0 and (starts[1:] - starts[:-1] == step).all():
             return every[starts[0] : starts[-1] + 1 : step]

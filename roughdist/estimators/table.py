@@ -73,7 +73,9 @@ METHODS: dict[str, Method] = {
         2,
         _terms(2000) | _SIGMA,
     ),
-    "ml": Method(ml, "fBm", "exact likelihood, increments of mean zero", 70, _SIGMA, faster="whittle"),
+    "ml": Method(
+        ml, "fBm", "exact likelihood, increments of mean zero", 70, _SIGMA, faster="whittle"
+    ),
     "ml_plugin": Method(
         partial(ml, mean="plugin"),
         "fBm",

@@ -20,7 +20,9 @@ def naive(task: Task) -> Columns:
 
     def spread(rows: Array) -> Columns:
         changes = (rows[:, h:] - rows[:, :-h] for h in task.horizons)
-        return {"forecast_sd": np.sqrt(np.column_stack([np.vecdot(c, c) / c.shape[1] for c in changes]))}
+        return {
+            "forecast_sd": np.sqrt(np.column_stack([np.vecdot(c, c) / c.shape[1] for c in changes]))
+        }
 
     fitted = gather(len(task.refits), ((i, spread(rows)) for i, rows in task.refits.batches()))
     last = task.origins.values[task.origins.starts + task.window - 1]

@@ -69,7 +69,9 @@ class CustomModel:
         try:
             answer = self.function(*arguments)
         except Exception as error:
-            raise JobError(f"the model {self.name} raised {type(error).__name__}: {error}") from error
+            raise JobError(
+                f"the model {self.name} raised {type(error).__name__}: {error}"
+            ) from error
         parts = answer if isinstance(answer, tuple) else (answer, np.nan)
         try:
             if answer is None or len(parts) != 2:

@@ -64,12 +64,17 @@ def rfsv(task: Task) -> Columns:
     noisy = "noise_variance" in fitted
     for index, rows in task.windows():
         if noisy:
-            rows = _denoised(rows, hurst[index], fitted["noise_variance"][index] / scale[index] ** 2)
+            rows = _denoised(
+                rows, hurst[index], fitted["noise_variance"][index] / scale[index] ** 2
+            )
         weights = np.exp(-(hurst[index, None] + 0.5) * np.log(age))
         forecast[index] = (weights * rows) @ decay / (weights @ decay)
     constant = gamma(1.5 - hurst) / (gamma(hurst + 0.5) * gamma(2 - 2 * hurst))
     spread = (scale * np.sqrt(constant))[:, None] * horizons ** hurst[:, None]
-    return fitted | {"forecast": forecast, "forecast_sd": fbm(task)["forecast_sd"] if noisy else spread}
+    return fitted | {
+        "forecast": forecast,
+        "forecast_sd": fbm(task)["forecast_sd"] if noisy else spread,
+    }
 
 
 def _in_range(hurst: Array) -> Array:
@@ -97,7 +102,9 @@ def _plain_fbm(origins: Samples, hurst: Array, horizons: tuple[int, ...]) -> Col
                 ]
             )
             along = HURST.locate(hurst[slab]).weights()
-            forecast[slab] = np.einsum("ohn,on->oh", at_nodes.reshape(len(slab), -1, HURST.size), along)
+            forecast[slab] = np.einsum(
+                "ohn,on->oh", at_nodes.reshape(len(slab), -1, HURST.size), along
+            )
             log_variance[slab] = along @ log_variances
     return {"forecast": forecast, "forecast_sd": np.exp(log_variance / 2)}
 
@@ -134,7 +141,10 @@ def _noisy_fbm(task: Task, hurst: Array, noise: Array) -> Columns:
     def forecasts(index: Array, rows: Array) -> Columns:
         covariance = _noisy_autocovariance(size, hurst[index], noise[index])
         means, variances = predict(covariance, np.diff(rows), True)
-        return {"forecast": rows[:, -1:] + means[:, steps], "forecast_sd": np.sqrt(variances[:, steps])}
+        return {
+            "forecast": rows[:, -1:] + means[:, steps],
+            "forecast_sd": np.sqrt(variances[:, steps]),
+        }
 
     return gather(len(hurst), ((index, forecasts(index, rows)) for index, rows in task.windows()))
 

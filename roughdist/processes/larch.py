@@ -18,5 +18,7 @@ def returns(noise: Array, a: float, b: Array) -> Array:
     memory, oldest_first = len(b), b[::-1].copy()
     padded = np.zeros((len(noise), memory + noise.shape[1]))
     for t in range(noise.shape[1]):
-        padded[:, memory + t] = (a + np.vecdot(padded[:, t : memory + t], oldest_first)) * noise[:, t]
+        padded[:, memory + t] = (a + np.vecdot(padded[:, t : memory + t], oldest_first)) * noise[
+            :, t
+        ]
     return padded[:, memory:]

@@ -1,0 +1,50 @@
+"""What a task needs of the process that it runs in: one BLAS thread, and a calm allocator."""
+
+import contextlib
+import ctypes
+import functools
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_lock = threading.Lock()
+_state: dict[str, Any] = {"tasks": 0, "limiter": None}
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Dask has a task on every core. The limit is the process's, so the last task lifts it."""
+    with _lock:
+        if not _state["tasks"]:
+            _state["limiter"] = _controller().limit(limits=1, user_api="blas")
+        _state["tasks"] += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _state["tasks"] -= 1
+            if not _state["tasks"]:
+                _state["limiter"].restore_original_limits()
+
+
+@functools.cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, seen only once loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@functools.cache
+def reuse_freed_memory() -> None:
+    """Dask has glibc hand every freed array back to the kernel, so that each temporary costs page
+    faults and a tile takes several times as long. Let a worker keep 128 MB of them instead.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ:
+        with contextlib.suppress(OSError, AttributeError, TypeError):  # not glibc
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+            mallopt(_M_TOP_PAD, 64 << 20)

@@ -1,0 +1,159 @@
+"""A results store: its root document, its arrays, and which of its tiles are there.
+
+A chunk is written whole or not at all, and always, even if it holds only NaN. So a tile is done
+exactly when the chunk of each of its variables exists; no other record is kept.
+"""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from zarr.core.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
+
+from roughdist.errors import StoreError
+from roughdist.jobs.place import JOB, Place
+from roughdist.jobs.stored_array import Index, StoredArray
+
+FORMAT = 1
+ROOT = "zarr.json"
+# An update is computed here, as a store that holds only the chunks that change.
+STAGING = f"{JOB}/update"
+# These need every asset's results, so they follow the tiles.
+DERIVED_GROUPS = ("score", "league")
+_ACROSS_ASSETS = "q_value"
+
+
+@dataclass(frozen=True)
+class Store:
+    place: Place
+    root: dict[str, Any]
+    # For a staged update, the place of the chunks that it leaves alone.
+    base: Place | None = None
+
+    @classmethod
+    def find(cls, place: Place) -> "Store | None":
+        """The results store at that place, if it holds one."""
+        try:
+            root = json.loads(place.get(ROOT) or b"")
+            version = root["attributes"]["roughdist_format"]
+        except (ValueError, KeyError, TypeError, IsADirectoryError):
+            return None
+        if version != FORMAT:
+            raise StoreError(
+                f"{place} has format {version}, and this version of roughdist reads format "
+                f"{FORMAT}. Upgrade roughdist."
+            )
+        if not root.get("consolidated_metadata"):
+            raise StoreError(
+                f"{place} has lost its index. Restore it with zarr.consolidate_metadata."
+            )
+        return cls(place, root)
+
+    @classmethod
+    def open(cls, place: Place) -> "Store":
+        store = cls.find(place)
+        if store is None:
+            entries = place.entries()
+            if entries == {JOB}:
+                raise StoreError(f"{place} is unfinished: its job has not written anything yet.")
+            what = "is not a roughdist results store" if entries else "does not exist"
+            raise StoreError(f"{place} {what}. `roughdist run` writes one.")
+        return store
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return dict(self.root["attributes"])
+
+    @property
+    def nodes(self) -> dict[str, Any]:
+        return dict(self.root["consolidated_metadata"]["metadata"])
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.attrs["groups"])
+
+    def with_attrs(self, **changes: Any) -> "Store":
+        """Rewrite the root with these attributes, after all that was written before."""
+        attrs = {key: value for key, value in (self.attrs | changes).items() if value is not None}
+        root = self.root | {"attributes": attrs}
+        self.place.sync()
+        self.place.put({ROOT: json.dumps(root).encode()})
+        self.place.sync()
+        return Store(self.place, root, self.base)
+
+    def staged(self) -> "Store | None":
+        """The update that was begun on this store and is not yet part of it."""
+        found = Store.find(self.place.inside(STAGING))
+        if found is None or found.attrs["revision"] == self.attrs["revision"]:
+            return None
+        return Store(found.place, found.root, self.place)
+
+    def arrays(self, group: str) -> dict[str, StoredArray]:
+        """The group's variables, without its coordinates."""
+        places = (self.place,) if self.base is None else (self.place, self.base)
+        found = {}
+        for path, node in self.nodes.items():
+            parent, _, name = path.rpartition("/")
+            if parent == group and node["dimension_names"] != [name]:
+                found[name] = StoredArray(places, path, node)
+        return found
+
+    def tiled(self, group: str) -> dict[str, StoredArray]:
+        """The variables that a tile writes."""
+        return {name: a for name, a in self.arrays(group).items() if name != _ACROSS_ASSETS}
+
+    def tile_shape(self, group: str) -> Index:
+        return tuple(self.attrs["tile_shapes"][group])
+
+    def tiles(self, group: str) -> list[Index]:
+        array = self.tiled(group)["observations" if group == "panel" else "nobs"]
+        return list(np.ndindex(array.grid[-len(self.tile_shape(group)) :]))
+
+    def missing_tiles(self, group: str, present: set[str]) -> list[Index]:
+        arrays = self.tiled(group).values()
+        return [
+            tile
+            for tile in self.tiles(group)
+            if any(array.key(chunk_of(array, tile)) not in present for array in arrays)
+        ]
+
+    def missing_derived(self, present: set[str]) -> list[str]:
+        """The groups that lack some of their results across assets."""
+        missing = []
+        for group in self.groups:
+            arrays = self.arrays(group)
+            names = set(arrays) if group in DERIVED_GROUPS else {_ACROSS_ASSETS} & set(arrays)
+            if any(arrays[name].keys() - present for name in names):
+                missing.append(group)
+        return missing
+
+    def frame_keys(self) -> set[str]:
+        """The files that are written before any result: metadata and coordinates."""
+        keys = {f"{path}/{ROOT}" for path in self.nodes}
+        for path, node in self.nodes.items():
+            if node.get("dimension_names") == [path.rpartition("/")[2]]:
+                keys |= StoredArray((), path, node).keys()
+        return keys
+
+    def coordinates(self, group: str) -> xr.Dataset:
+        """The group's labels and attributes."""
+        keys = {key for key in self.frame_keys() if key.startswith(f"{group}/")}
+        labels = {key.split("/")[1] for key in keys if not key.endswith(ROOT)}
+        files = {
+            f"{group}/{ROOT}": json.dumps(
+                self.nodes[group] | {"consolidated_metadata": None}
+            ).encode()
+        }
+        for key in keys:
+            if key.split("/")[1] in labels:
+                files[key] = self.place.get(key) or b""
+        memory = MemoryStore({key: Buffer.from_bytes(content) for key, content in files.items()})
+        return xr.open_zarr(memory, group=group, consolidated=False, chunks=None, zarr_format=3)
+
+
+def chunk_of(array: StoredArray, tile: Index) -> Index:
+    """A tile's chunk in an array. The panel's tiles are by asset, and span every date."""
+    return (*tile, 0) if len(tile) == 1 and array.dims[-1] == "time" else tile

@@ -1,0 +1,193 @@
+"""A study: its input, and a table of arguments for each analysis. Checked before any work."""
+
+import contextlib
+import glob
+import inspect
+import json
+import os
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from roughdist import checks
+from roughdist.analyses.backtest import BacktestPlan, backtest
+from roughdist.analyses.bianchi import BianchiPlan, bianchi
+from roughdist.analyses.fit import FitPlan, RollingPlan, fit, rolling
+from roughdist.analyses.hypotheses import ConstancyPlan, LrPlan, constancy_test, lr_test
+from roughdist.analyses.plan import Plan
+from roughdist.analyses.score import Scoring, score
+from roughdist.errors import InputError, unknown
+from roughdist.jobs.place import portable_options
+from roughdist.panels.messages import redact
+from roughdist.panels.options import check_options
+from roughdist.panels.read import read_panel
+
+ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
+    "fit": (fit, FitPlan),
+    "rolling": (rolling, RollingPlan),
+    "bianchi": (bianchi, BianchiPlan),
+    "lr_test": (lr_test, LrPlan),
+    "constancy_test": (constancy_test, ConstancyPlan),
+    "backtest": (backtest, BacktestPlan),
+}
+_TABLES = ("input", *ANALYSES, "score", "chunks")
+
+
+@dataclass(frozen=True)
+class Study:
+    source: Any
+    # The keywords of `read_panel` that were given. They may hold credentials.
+    reading: dict[str, Any] = field(repr=False)
+    plans: dict[str, Plan]
+    scoring: Scoring | None
+    chunks: dict[str, int]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As plain JSON, with the defaults filled in and no credential."""
+        reading = {key: value for key, value in self.reading.items() if key != "storage_options"}
+        tables = {"input": {"source": describe_source(self.source), **reading}}
+        tables |= {name: plan.settings for name, plan in self.plans.items()}
+        if self.scoring:
+            tables["score"] = self.scoring.settings
+        return dict(json.loads(json.dumps(tables, default=_plain)))
+
+    def read(self) -> xr.DataArray:
+        first = self.source[0] if isinstance(self.source, list) and self.source else self.source
+        options = portable_options(first, self.reading.get("storage_options"))
+        return read_panel(
+            self.source, **self.reading | ({"storage_options": options} if options else {})
+        )
+
+
+def load_study(study: Any, reading: Mapping[str, Any] | None = None) -> Study:
+    """From a TOML file or a mapping of the same shape. `reading` overrides keys of its input."""
+    if isinstance(study, Mapping):
+        return _checked(study, "the study", reading or {})
+    if not isinstance(study, str | os.PathLike):
+        raise InputError("the study must be the path of a TOML file, or a dict of its tables")
+    path = Path(study)
+    try:
+        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read the study {path}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(
+            f"{path} is not a study in TOML: {error}. A study starts with the line [input]."
+        ) from None
+    if isinstance(tables.get("input"), dict) and "source" in tables["input"]:
+        tables["input"]["source"] = _beside(path.parent, tables["input"]["source"])
+    return _checked(tables, str(path), reading or {})
+
+
+def describe_source(source: Any) -> Any:
+    if isinstance(source, list | tuple):
+        return [describe_source(one) for one in source]
+    if isinstance(source, str | os.PathLike):
+        return redact(os.fspath(source))
+    return f"a {type(source).__name__}"
+
+
+def differences(
+    stored: Mapping[str, Any], wanted: Mapping[str, Any], prefix: str = ""
+) -> list[str]:
+    """Each setting that differs, in words."""
+    found = []
+    for key in dict.fromkeys([*stored, *wanted]):
+        old, new = stored.get(key), wanted.get(key)
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            found += differences(old, new, f"{prefix}{key}.")
+        elif old != new and not prefix:
+            found.append(
+                f"[{key}] is {'not ' * (key in wanted)}in the store, and {'not ' * (key in stored)}asked for now"
+            )
+        elif old != new:
+            found.append(
+                f"{prefix}{key} is {json.dumps(old)} in the store, and {json.dumps(new)} now"
+            )
+    return found
+
+
+def _checked(tables: Mapping[str, Any], label: str, reading: Mapping[str, Any]) -> Study:
+    with _within(label):
+        for name, table in tables.items():
+            checks.choice("table", name, _TABLES)
+            if not isinstance(table, Mapping):
+                raise InputError(f"{name} must be a table: write [{name}] on a line of its own")
+        if "source" not in tables.get("input", {}):
+            raise InputError('it names no data. Add an [input] table with source = "FILE"')
+        if not set(ANALYSES) & set(tables):
+            raise InputError(f"it asks for no analysis. Add a table: [{'], ['.join(ANALYSES)}]")
+        if "score" in tables and "backtest" not in tables:
+            raise InputError("[score] scores a backtest. Add a [backtest] table")
+    with _within(f"{label}, [input]"):
+        given = {**tables["input"], **reading}
+        check_options(**_keywords(read_panel, given, also="source"))
+        source = given.pop("source")
+    plans = {}
+    for name, (function, plan) in ANALYSES.items():
+        if name in tables:
+            with _within(f"{label}, [{name}]"):
+                plans[name] = plan(**_keywords(function, tables[name]))
+    with _within(f"{label}, [score]"):
+        scoring = (
+            _scoring(tables.get("score", {}), plans["backtest"]) if "backtest" in plans else None
+        )
+    with _within(f"{label}, [chunks]"):
+        chunks = {
+            checks.choice("key", key, ("asset", "time")): checks.whole(key, size, most=1 << 16)
+            for key, size in tables.get("chunks", {}).items()
+        }
+    return Study(source, given, plans, scoring, chunks)
+
+
+def _scoring(table: Mapping[str, Any], forecasts: Plan) -> Scoring:
+    models, keywords = forecasts.coords["model"], _keywords(score, table, without="hurst")
+    if "benchmark" not in table and keywords["benchmark"] not in models:
+        keywords["benchmark"] = "naive" if "naive" in models else models[0]
+    checks.choice("benchmark", keywords["benchmark"], models)
+    scoring = Scoring(**keywords)
+    scoring.cuts.check(models)
+    return scoring
+
+
+def _keywords(
+    function: Callable[..., Any], table: Mapping[str, Any], also: str = "", without: str = ""
+) -> dict[str, Any]:
+    """The function's keyword-only arguments: the table's values, and defaults for the rest."""
+    parameters = inspect.signature(function).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    defaults.pop(without, None)
+    for key in table:
+        if key not in defaults and key != also:
+            raise unknown("key", key, filter(None, [also, *defaults]))
+    return {key: table.get(key, default) for key, default in defaults.items()}
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _beside(folder: Path, source: Any) -> Any:
+    """A relative path is looked for beside the study, and then in the working folder."""
+    if isinstance(source, list):
+        return [_beside(folder, one) for one in source]
+    if not isinstance(source, str) or "://" in source or source.startswith("~"):
+        return source
+    here, beside = (os.path.join(glob.escape(str(top)), source) for top in (".", folder))
+    found_beside = (folder / source).exists() or glob.glob(beside)
+    return str(folder / source) if found_beside or not glob.glob(here) else source
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist") and not hasattr(value, "isoformat") and value.dtype.kind != "M":
+        return value.tolist()
+    return sorted(value) if isinstance(value, set | frozenset) else str(value)
