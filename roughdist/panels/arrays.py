@@ -140,8 +140,8 @@ def _with_time_axis(data: xr.Dataset, options: ReadOptions, label: str) -> tuple
         found = found or [name for name in names if is_time_name(name)]
     if len(found) != 1:
         raise InputError(
-            f"{label}: cannot tell which coordinate holds the dates ({some(names) or 'it has none'})"
-            f". Name it with {option('time')}"
+            f"{label}: cannot tell which coordinate holds the dates "
+            f"({some(names) or 'it has none'}). Name it with {option('time')}"
         )
     return _along(data, found[0]), found[0]
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -37,6 +38,7 @@ def assemble(gatherer: Gatherer, label: str) -> xr.DataArray:
     place = {name: position for position, name in enumerate(assets)}
     rank = np.array([place[name] for name in names], dtype=np.int64)
     _warn_of_twins(assets, label)
+    _warn_of_periods(tables, assets, label)
 
     if kind == "intraday":
         days, grids = _intraday_grid(tables, names, rank, options, label)
@@ -149,8 +151,8 @@ def _intraday_grid(
         if has_opens and repeated.any():
             instant = int(prices.instant[np.argmax(repeated)])
             raise conflict_at(tables, "value", code, names[code], instant=instant)
-        ties += np.count_nonzero(repeated)
-        unusable += np.count_nonzero(~(np.isfinite(prices.close) & (prices.close > 0)))
+        ties += int(repeated.sum())
+        unusable += int(np.sum(~(np.isfinite(prices.close) & (prices.close > 0))))
         grid[rank[code]] = daily_variances(prices, days, options)
     if ties:
         warn(
@@ -189,6 +191,21 @@ def _warn_of_twins(assets: list[str], label: str) -> None:
     spellings = Counter(name.casefold() for name in assets)
     if twins := sorted((n for n in assets if spellings[n.casefold()] > 1), key=str.casefold):
         warn(f"{label}: these differ only in case, and were kept apart: {some(twins, 6)}")
+
+
+def _warn_of_periods(tables: list[Gathered], assets: list[str], label: str) -> None:
+    """A file a year looks like a file a ticker, except that no two share a date."""
+    if len(assets) < 2 or any(t.layout.series.assets != [t.table.name] for t in tables):
+        return
+    spans = sorted(
+        (min(p.wall.min() for p in t.pieces), max(p.wall.max() for p in t.pieces)) for t in tables
+    )
+    if all(earlier[1] < later[0] for earlier, later in pairwise(spans)):
+        warn(
+            f"{label}: each file was read as an asset ({some(assets, 3)}), but their dates never "
+            "overlap. If they are periods of one asset, add a ticker column, or name it in "
+            "Python: read_panel({'NAME': folder})"
+        )
 
 
 def _warn_of_shifted_days(

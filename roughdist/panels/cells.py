@@ -95,8 +95,8 @@ def open_workbook(file: File, options: ReadOptions) -> list[Table]:
 def _sheet_named(wanted: str | int | None, sheets: list[str]) -> str:
     if str(wanted) in sheets:
         return str(wanted)
-    if isinstance(wanted, int) and 0 <= wanted < len(sheets):
-        return sheets[wanted]
+    if str(wanted).isdecimal() and int(str(wanted)) < len(sheets):
+        return sheets[int(str(wanted))]
     for sheet in sheets:
         if sheet.strip().casefold() == str(wanted).casefold():
             return sheet

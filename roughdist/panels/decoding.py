@@ -9,7 +9,7 @@ from typing import IO
 from roughdist.errors import InputError
 from roughdist.panels.messages import option
 
-BLOCK_BYTES = 32 * 2**20
+BLOCK_BYTES = 12 * 2**20  # small enough for the allocator to use one block's memory again
 _MOST_LINES_IN_A_CELL = 200
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,14 +42,24 @@ class Decoder:
             ) from None
 
     def _recoded(self, block: bytes) -> bytes:
-        if block.isascii():
+        if block.isascii() or _is_utf8(block):
             return block
-        try:
-            block.decode()
-        except UnicodeDecodeError:
-            self.guessed = self.guessed or _guess(block)
-            return block.removeprefix(codecs.BOM_UTF8).decode(self.guessed).encode()
-        return block
+        lines = block.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
+        foreign = [line for line in lines if not line.isascii()]
+        wrong = [line for line in foreign if not _is_utf8(line)]
+        self.guessed = guessed = self.guessed or _guess(b"".join(wrong))
+        if 2 * len(wrong) > len(foreign):
+            return b"".join(lines).decode(guessed).encode()
+        # UTF-8 with a few lines pasted in from elsewhere.
+        return b"".join(line if _is_utf8(line) else line.decode(guessed).encode() for line in lines)
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _whole_lines(reader: IO) -> str | bytes:
@@ -59,7 +69,8 @@ def _whole_lines(reader: IO) -> str | bytes:
     quote = '"' if isinstance(block, str) else b'"'
     if quote not in block:
         return block
-    quotes, more = block.count(quote), []
+    quotes = block.count(quote)
+    more: list = []
     while quotes % 2 and len(more) < _MOST_LINES_IN_A_CELL:
         more.append(reader.readline())
         quotes += more[-1].count(quote)

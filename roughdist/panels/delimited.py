@@ -68,7 +68,7 @@ class DelimitedTable(Table):
         for block in self._blocks():
             parsed = self._parse(block, texts, values, numbers.decimal)
             if parsed is None:
-                batch = self._parse_ragged(block, [*texts, *values])
+                batch = self._parse_ragged(block, texts, values)
             else:
                 batch = {int(name): parsed[name].combine_chunks() for name in parsed.column_names}
             self._rows_in_block.append(len(next(iter(batch.values()))))
@@ -121,17 +121,22 @@ class DelimitedTable(Table):
                 continue
         return None
 
-    def _parse_ragged(self, block: bytes, wanted: Sequence[int]) -> Batch:
+    def _parse_ragged(self, block: bytes, texts: Sequence[int], values: Sequence[int]) -> Batch:
+        wanted = [*texts, *values]
         width, start = len(self.header.names), sum(self._rows_in_block)
         columns: dict[int, list[str]] = {column: [] for column in wanted}
         short = []
         strict = block.count(b'"') % 2 == 1  # a quote left open would swallow the rows after it
-        records = _records(_lines(block), self.separator, self.label, strict, self._line_of(start))
+        before = self._lines_before + start
+        records = _records(_lines(block), self.separator, self.label, strict, before)
+        first_value = min(values, default=0)
         for row, cells in enumerate((cells for _, cells in records if cells), start):
             if len(cells) != width and any(map(may_be_stamp, cells[:3])):
                 if any(cell.strip() for cell in cells[width:]):
                     raise self._misshapen(row, len(cells))
-                if len(cells) <= max(wanted) and any(map(is_number, cells)):
+                if len(cells) <= first_value and not any(map(is_number, cells)):
+                    cells = []  # a footer that gives the date of the export
+                elif len(cells) <= max(wanted) and any(map(is_number, cells)):
                     if self.separator == " ":
                         raise self._misshapen(row, len(cells))
                     short.append(row)
@@ -143,10 +148,6 @@ class DelimitedTable(Table):
                 f"first on {self.locate(short[0])[0]}; the last columns were taken as missing"
             )
         return {column: pa.array(found, pa.string()) for column, found in columns.items()}
-
-    def _line_of(self, start: int) -> int:
-        """The lines before a block, not counting blank ones in earlier blocks."""
-        return self._lines_before + start
 
     def _misshapen(self, row: int, cells: int) -> InputError:
         return InputError(

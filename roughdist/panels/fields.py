@@ -180,7 +180,8 @@ def _value_column(
     listed = [names[position] for position in candidates] or list(names)
     raise InputError(
         f"{label}: {'several' if candidates else 'none of the'} columns could hold the values: "
-        f"{some(listed, 20)}. Choose one, as in {option('value', listed[0])}"
+        f"{some(listed, 20)}. Choose one, as in {option('value', listed[0])}; if each column is an "
+        "asset, list them all"
     )
 
 

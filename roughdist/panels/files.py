@@ -27,7 +27,7 @@ _PACKINGS = r"gz|bz2|xz|zst|zip|tar|tgz"
 _FORMATS = r"csv|tsv|txt|tab|dat|psv|parquet|pq|xlsx|xlsm|xlsb|xls|ods|nc|nc4|feather|arrow"
 _EXTENSIONS = re.compile(rf"(\.({_FORMATS}))?(\.({_PACKINGS}))*$", re.IGNORECASE)
 _NEVER_DATA = re.compile(
-    r"(^|/)([._]_|~\$|__MACOSX|_SUCCESS|_(common_)?metadata|readme|licen[cs]e)"
+    r"(^|/)([._]_|~\$|__MACOSX|_success|_(common_)?metadata|readme|licen[cs]e)"
 )
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -102,14 +102,15 @@ def files_at(filesystem: AbstractFileSystem, path: str, url: str) -> list[File]:
 
 def _data_files(paths: Sequence[str], root: str, label: str) -> list[str]:
     """Leave out what is not data. A leading dot hides a file, unless it is `.SPX.csv`."""
-    kept, others = [], []
+    kept: list[str] = []
+    others: list[str] = []
     for path in paths:
         inner = path.removeprefix(root).lstrip("/")
         has_extension = _EXTENSIONS.sub("", inner) != inner
         hidden = re.search(r"(^|/)\.[^/]*/" if has_extension else r"(^|/)\.", inner)
         if "zarr.json" in inner:
             raise InputError(f"{label} holds a Zarr store, {inner.split('/')[0]}. Name the files")
-        if not hidden and not _NEVER_DATA.search(inner.lower().replace("_success", "_SUCCESS")):
+        if not hidden and not _NEVER_DATA.search(inner.lower()):
             (kept if has_extension else others).append(path)
     if not kept:
         raise InputError(f"{label} holds no CSV, Parquet, Excel or NetCDF file")

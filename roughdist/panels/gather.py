@@ -212,7 +212,11 @@ def _coded(column: pa.Array) -> tuple[np.ndarray, pa.Array]:
 
 
 def _names(cells: pa.Array) -> list[str]:
-    return [tidy(cell) for cell in cells.to_pylist()]
+    # Nearly every name is tidy already, and a file in order of date has them all in each batch.
+    return [
+        cell if isinstance(cell, str) and cell.isascii() and cell.isalnum() else tidy(cell)
+        for cell in cells.to_pylist()
+    ]
 
 
 def _used(codes: np.ndarray, count: int) -> np.ndarray:

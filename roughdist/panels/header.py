@@ -102,23 +102,25 @@ def _first_dated_cell(rows: Rows, label: str, time: str | None) -> tuple[int, in
     columns = edge_columns(max(map(len, rows), default=0))
     probes = [*spread(rows), *rows[-2:]]
     counts = {c: sum(is_date(_cell(row, c)) for row in probes) for c in columns}
+    headings = [row for row in rows[:60] if not any(map(is_date, row[:1]))]
     named = [
         c
-        for row in rows[:60]
+        for row in headings
         for c in columns
         if (plain(_cell(row, c)) == plain(time) if time else is_time_name(_cell(row, c)))
     ]
     # A number is a stamp only under a name that says so, or at the start of a row.
     for c in dict.fromkeys([*named, *columns[:1]]):
         stamps = sum(may_be_stamp(_cell(row, c)) for row in probes)
-        if c in named or not any(2 * count > stamps for count in counts.values()):
+        trusted = c in named and (time or any("date" in plain(_cell(row, c)) for row in headings))
+        if trusted or not any(2 * count > stamps for count in counts.values()):
             counts[c] = stamps * (2 if c in named else 1)
     column = max(counts, key=counts.__getitem__, default=0)
     for first, row in enumerate(rows):
         others = (cell for c, cell in enumerate(row) if c != column)
-        if may_be_stamp(_cell(row, column)) and any(is_number(cell) for cell in others):
-            if not _is_title(rows, first, column):
-                break
+        is_data = may_be_stamp(_cell(row, column)) and any(map(is_number, others))
+        if is_data and not _is_title(rows, first, column):
+            break
     else:
         raise _no_table(rows, label, column)
     while first and (not any(rows[first - 1]) or may_be_stamp(_cell(rows[first - 1], column))):

@@ -1,13 +1,13 @@
 """Read an export once into a panel store, which every later command opens lazily."""
 
-import inspect
 import os
 from typing import Any
 
 import xarray as xr
 
-from roughdist.errors import InputError, unknown
+from roughdist.errors import InputError
 from roughdist.panels.messages import redact
+from roughdist.panels.options import check_options
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.panel_store import check_target, write_panel
 from roughdist.panels.read import read_panel
@@ -20,10 +20,7 @@ def ingest(source: Any, store: str | os.PathLike[str], **options: Any) -> xr.Dat
     and the store is a URL. An earlier panel store is replaced, and nothing else ever is.
     Returns the stored panel, lazily.
     """
-    keywords = list(inspect.signature(read_panel).parameters)[1:]
-    for name in options:
-        if name not in keywords:
-            raise unknown("option", name, keywords)
+    check_options(**options)
     store_options = options.get("storage_options") if "://" in str(store) else None
     check_target(store, store_options)
     sources = source if isinstance(source, list | tuple) else [source]

@@ -105,7 +105,7 @@ def doubt_about(values: np.ndarray, kind: str) -> str | None:
     if kind in ("ohlc", "intraday"):
         return None
     rows = (row[np.isfinite(row)] for row in values[:: max(1, -(-len(values) // 25))])
-    doubts = [_doubt(row, kind) for row in rows if len(row) >= 20]
+    doubts = [_doubt(row, kind) for row in rows if len(row) >= 10]
     found = [doubt for doubt in doubts if doubt]
     if 2 * len(found) <= len(doubts):
         return None
@@ -135,6 +135,8 @@ def _doubt(row: np.ndarray, kind: str) -> tuple[str, str] | None:
     move = float(np.median(moves[moves > 0])) if np.any(moves > 0) else np.nan
     if kind == "price" and move > 0.12:
         return f"they move {move:.0%} a day, as volatilities do", "volatility"
-    if kind != "price" and move < 0.025 and np.median(row) > 2:
+    # An exchange rate is not large, but it is calmer than even a smoothed volatility.
+    typical = float(np.median(row))
+    if kind != "price" and ((move < 0.025 and typical > 2) or (move < 0.008 and typical > 0.5)):
         return f"they are large and move only {move:.1%} a day, as prices do", "price"
     return None

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from roughdist.panels.stamps import is_date, may_be_stamp
 from roughdist.panels.table import Table
 from roughdist.panels.vocabulary import (
     ASSET_NAMES,
+    CALENDAR_NAMES,
     CLOCK_NAMES,
     NEVER_ASSET_NAMES,
     TIME_NAMES,
     is_counter_name,
     is_time_name,
+    looks_like_ticker,
     meaning_of,
     plain,
 )
@@ -101,7 +104,7 @@ def find_layout(table: Table, options: ReadOptions, alone: bool) -> Layout:
     if len(series.assets) > 1 or (asset is None and len(columns) > 1):
         _refuse_own_dates(table, time, other_dates, options)
     if asset is None and not options.values and series.fields.get("value") == columns:
-        texts = [names[c] for c in free if c not in columns]
+        texts = [names[c] for c in sorted(set(free) - set(columns))]
         if texts := [name for name in texts if not NEVER_ASSET_NAMES.fullmatch(plain(name))]:
             warn(f"{label}: left out the columns that hold text: {some(texts)}")
     return Layout(time, clock, asset, series, filters)
@@ -125,8 +128,8 @@ def _series(
         upper = [header.upper[column] for column in columns]
         series = stacked_series(upper, names, header.labels, options, label, peek)
     elif asset is not None:
-        kind, fields = choose_fields(names, options, label, peek)
-        series = Series(kind, [], {role: [position] for role, position in fields.items()})
+        kind, chosen = choose_fields(names, options, label, peek)
+        series = Series(kind, [], {role: [position] for role, position in chosen.items()})
     elif (split := split_names(names)) and len(options.values) < 2:
         whole = [name for name in names if name in options.values]
         if whole:  # value="SPX.rv" names one asset's field
@@ -156,11 +159,16 @@ def _time_column(table: Table, options: ReadOptions) -> int:
         return position_of(options.time, names, label)
     named = [column for column, name in enumerate(names) if is_time_name(name)]
     named.sort(key=lambda column: TIME_NAMES.index(plain(names[column])))
-    for test in (is_date, may_be_stamp):
-        for column in named:
-            if _mostly(test, table.sample[column]):
-                return column
+    for column in named:
+        if _mostly(is_date, table.sample[column]):
+            return column
     found = [c for c in edge_columns(len(names)) if _mostly(is_date, table.sample[c])]
+    # Numbers under "date" are serials or epochs. Under "open_time" they may be times of day.
+    spelt_out = any(_holds_dates(table.sample[column]) for column in found)
+    for column in named:
+        trusted = "date" in plain(names[column]) or not spelt_out
+        if trusted and _mostly(may_be_stamp, table.sample[column]):
+            return column
     if len(found) == 1:
         return found[0]
     if found:
@@ -195,7 +203,9 @@ def _holds_numbers(name: str, cells: Sequence[str]) -> bool:
 
 
 def _is_filler(name: str, cells: Sequence[str], before_dates: bool) -> bool:
-    """An empty column without a name, or row numbers."""
+    """An empty column without a name, row numbers, or a part of the date over again."""
+    if plain(name) in CALENDAR_NAMES and not looks_like_ticker(name):
+        return all(cell.isdigit() for cell in cells)
     if not is_counter_name(name) or not all(cell.isdigit() for cell in cells):
         return False
     if not name and (before_dates or not cells):
@@ -226,8 +236,8 @@ def _asset_column(
     def could_name(column: int) -> bool:
         # Codes may be whole numbers, but fractions under SYM or NAME are a ticker's values.
         found = cells[column]
-        if not found:  # NA and NULL are tickers here
-            return any(cell.isalpha() for cell in table.sample[column]) and column < len(names) - 1
+        if not found:  # either the ticker NA, or a ticker's column before it was listed
+            return not looks_like_ticker(names[column])
         return not all(is_number(cell) for cell in found) or all(map(str.isdigit, found))
 
     named = [column for column in cells if plain(names[column]) in ASSET_NAMES]
@@ -257,7 +267,7 @@ def _asset_column(
 
 
 def _runs(cells: Sequence[str]) -> int:
-    return 1 + sum(a != b for a, b in zip(cells, cells[1:], strict=False))
+    return 1 + sum(a != b for a, b in pairwise(cells))
 
 
 def _rough_numbers(cells: Sequence[str]) -> np.ndarray:

@@ -23,6 +23,11 @@ MEASURES = {
     "ohlc": ("parkinson", "garman-klass", "rogers-satchell"),
     "intraday": ("realized-variance", "bipower"),
 }
+KEYWORDS = (
+    *("kind", "value", "asset", "time", "where", "start", "end", "dayfirst", "sheet", "decimal"),
+    *("encoding", "measure", "interval", "session", "timezone", "stamp_timezone", "overnight"),
+    *("clip", "storage_options"),
+)
 BAR_FIELDS = ("open", "high", "low", "close")
 DAY = 86_400 * 10**9  # nanoseconds
 
@@ -62,11 +67,16 @@ class ReadOptions:
 
 
 def check_options(**given: Any) -> ReadOptions:
-    """Validate every keyword of `read_panel`."""
+    """Validate keywords of `read_panel`. One that is left out or None takes its default."""
+    for name in given:
+        if name not in KEYWORDS:
+            raise unknown("option", name, KEYWORDS)
+    given = dict.fromkeys(KEYWORDS) | given
     kind = _choice("kind", given["kind"], KINDS)
     measure = _choice("measure", given["measure"], [m for ms in MEASURES.values() for m in ms])
     needs = {name: "intraday" for name in ("interval", "session", "overnight") if given[name]}
-    needs |= {"measure": owner for owner, names in MEASURES.items() if measure in names}
+    if measure:
+        needs["measure"] = next(owner for owner, names in MEASURES.items() if measure in names)
     if isinstance(given["value"], Mapping) and kind != "intraday":
         needs["value"] = "ohlc"
     for name, needed in needs.items():

@@ -80,6 +80,7 @@ def _write_then_move(panel: xr.DataArray, target: Path) -> None:
 
 def _write(panel: xr.DataArray, store: str, storage_options: Mapping[str, Any] | None) -> None:
     import zarr
+    from zarr.codecs import BloscCodec
 
     assets, dates = panel.shape
     if panel.chunks is not None:
@@ -94,7 +95,7 @@ def _write(panel: xr.DataArray, store: str, storage_options: Mapping[str, Any] |
     encoding["level"] = {
         "chunks": (min(assets, ASSETS_PER_CHUNK), dates),
         # Only the runs of NaN compress, and LZ4 finds those at almost no cost.
-        "compressors": [zarr.codecs.BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")],
+        "compressors": [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")],
     }
     remote: dict[str, Any] = {"storage_options": dict(storage_options)} if storage_options else {}
     dataset.to_zarr(store, mode="w", zarr_format=3, consolidated=False, encoding=encoding, **remote)

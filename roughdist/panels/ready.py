@@ -91,7 +91,8 @@ def _attributes(given: dict[str, Any], options: ReadOptions, label: str) -> dict
             origin = given.get("measure") or given.get("kind")
             raise InputError(
                 f"{label} already holds {quantity}{f', from {origin}' if origin else ''}, and is "
-                f"not transformed again. Leave {option(name)} out, or read the original data"
+                f"not transformed again. Leave {option(name)} out, or read the original data; "
+                "if you changed the values, call .drop_attrs() first"
             )
     return {key: redact(v) if isinstance(v, str) else v for key, v in attrs.items()}
 

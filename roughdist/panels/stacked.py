@@ -29,10 +29,10 @@ def stacked_series(
         rows.reverse()
     fields, assets = rows
     distinct = list(dict.fromkeys(fields))
-    if len(set(assets)) == len(assets) and not any(meanings_of(distinct)):
+    names_a_field = any(meanings_of(distinct)) or set(options.values) & set(distinct)
+    if len(set(assets)) == len(assets) and not names_a_field:
         # The other row only annotates the assets, with a currency or a sector.
-        if not set(options.values) & set(distinct):
-            return choose_series(assets, options, label, assets[0], peek)
+        return choose_series(assets, options, label, assets[0], peek)
 
     kind, chosen = choose_fields(
         distinct, options, label, lambda p: peek(fields.index(distinct[p]))
@@ -58,7 +58,7 @@ def stacked_series(
 def _best_prices(
     fields: Sequence[str], assets: Sequence[str], best: str, positions: dict[tuple[str, str], int]
 ) -> Series:
-    """yfinance gives an adjusted close only to tickers that failed, when the closes are adjusted."""
+    """When it adjusts the closes, yfinance gives an Adj Close only to tickers that failed."""
     closes = [field for field in dict.fromkeys(fields) if meaning_of(field) == "close"]
     columns = {}
     for asset in dict.fromkeys(assets):

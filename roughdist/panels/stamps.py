@@ -1,5 +1,6 @@
 """Cells to points in time: clocks, offsets, epochs, and the order of day and month."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -53,7 +54,9 @@ class Stamps:
         wall = self.days[reading].astype(np.int64) * DAY + self.clock
         aware = self.offset != NO_OFFSET
         instant = wall - np.where(aware, self.offset, 0)
-        if options.stamp_timezone and self.clock.any():
+        if options.kind != "intraday" and not self.clock.any():
+            return wall, instant  # midnight is a date, which no zone may move
+        if options.stamp_timezone:
             placed = pd.DatetimeIndex(wall.view("M8[ns]")).tz_localize(
                 options.stamp_timezone, np.zeros(len(wall), dtype=bool), "shift_forward"
             )
@@ -69,6 +72,8 @@ def _nanoseconds(index: pd.DatetimeIndex) -> np.ndarray:
     return index.to_numpy("M8[ns]").view(np.int64)
 
 
+# Files in a folder share their dates, and the same sample is asked about several times.
+@functools.lru_cache(maxsize=2**14)
 def is_date(cell: str) -> bool:
     """Whether the cell is a date by its spelling alone, which an epoch or a serial is not."""
     if len(cell) < 6 or re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", cell):
@@ -78,6 +83,7 @@ def is_date(cell: str) -> bool:
     return bool(parts and max(readings_of(parts["date"] + (parts["year"] or ""))) != NO_DAY)
 
 
+@functools.lru_cache(maxsize=2**14)
 def may_be_stamp(cell: str) -> bool:
     """Whether the cell is a date, or a number that could count days or seconds."""
     return bool(re.fullmatch(r"(\d{5}|\d{7,19})([.,]\d+)?", cell.strip())) or is_date(cell)

@@ -24,7 +24,7 @@ class Header:
 
     def title(self, column: int) -> str:
         """The column as a message names it."""
-        name = " ".join(filter(None, [self.upper and self.upper[column], self.names[column]]))
+        name = f"{self.upper[column] if self.upper else ''} {self.names[column]}".strip()
         return repr(name) if name else f"number {column + 1}"
 
 
@@ -76,7 +76,7 @@ def sample_size(width: int) -> int:
 
 def tidy(cell: object) -> str:
     """A name without padding, stray quotes or a spreadsheet's guard, as in ="0005"."""
-    text = as_text(cell)
+    text = as_text(cell).strip("\0")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip(" \ufeff\u200b")
     if text[:1] in ('"', "'", "="):

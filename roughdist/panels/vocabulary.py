@@ -69,6 +69,8 @@ _MEANINGS = {
         "marketcap|(open|close)time|opentoclose|year|month|week|weekday",
     }.items()
 }
+_ALSO_TICKERS = ("low", "open", "nav", "mid", "px", "bid")
+CALENDAR_NAMES = ("year", "quarter", "month", "week", "weekday", "day")
 _COUNTERS = re.compile(r"|unnamed\d+|index|level0|row|rownum|rowid|no|nr|n|id")
 
 
@@ -101,13 +103,17 @@ def is_counter_name(name: str) -> bool:
     return _COUNTERS.fullmatch(plain(name)) is not None
 
 
+def looks_like_ticker(name: str) -> bool:
+    return name.isupper() and len(name) < 5
+
+
 def names_fields(names: Sequence[str]) -> bool:
     """Whether these name measurements of one asset (Open, Close, rv5) rather than assets.
 
     LOW, OPEN and BV are tickers too, so short capitals count only when they are the majority.
     """
     known = [(n, m) for n, m in zip(names, meanings_of(names), strict=True) if m]
-    sure = [n for n, m in known if m not in ("low", "open") and not (n.isupper() and len(n) < 5)]
+    sure = [n for n, _ in known if plain(n) not in _ALSO_TICKERS and not looks_like_ticker(n)]
     if sure and 10 * len(known) >= len(names):
         return True
     return 2 * len(known) > len(names) and any(m not in ("low", "open") for _, m in known)
