@@ -30,6 +30,7 @@ _HOMES = {
     "open_results": "jobs.results",
     "report": "reports.report",
     "export": "reports.export",
+    "replicate": "replication.replicate",
     "RoughdistError": "errors",
     "InputError": "errors",
     "StoreError": "errors",

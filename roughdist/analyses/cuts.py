@@ -44,7 +44,7 @@ class Cuts:
         forecasts: xr.Dataset,
         hurst: xr.DataArray | None,
     ) -> xr.Dataset:
-        """`function` of the forecasts in each cut, along the dimensions `period` and `hurst_bin`."""
+        """`function` of the forecasts in each cut, along `period` and `hurst_bin`."""
 
         def by_level(part: xr.Dataset) -> xr.Dataset:
             if not self.hurst_bins:

@@ -12,7 +12,7 @@ from roughdist import __version__
 from roughdist.errors import DataWarning, RoughdistError
 
 # Each module has `register(commands)`, and imports numerical libraries only inside its handler.
-COMMANDS = ("demo", "fit", "run", "outputs", "ingest", "simulate", "methods")
+COMMANDS = ("demo", "fit", "run", "outputs", "ingest", "simulate", "methods", "replicate")
 
 
 def build_parser() -> argparse.ArgumentParser:

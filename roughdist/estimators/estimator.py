@@ -49,7 +49,7 @@ class Estimator:
             )
 
     def check_quantity(self, quantity: str | None) -> None:
-        if self.method.needs_prices and quantity == "log volatility":
+        if self.method.model == "LARCH" and quantity == "log volatility":
             raise InputError(
                 f"{self.name} models returns and needs log prices, but this panel holds log "
                 "volatility. Read prices with kind 'price', 'return' or 'log-return'."
@@ -97,7 +97,7 @@ def estimators(methods: Sequence[str] | str, options: Any, dt: Any) -> list[Esti
         isinstance(v, Mapping) for v in options.values()
     ):
         raise InputError(
-            f"options must be given by method, as in {{'gph': {{'bandwidth': 0.5}}}}, not {options!r}"
+            f"options go by method, as in {{'gph': {{'bandwidth': 0.5}}}}, not {options!r}"
         )
     for name in options:
         if checks.choice("method", name, METHODS) not in names:

@@ -32,11 +32,17 @@ def gph(levels: Array, dt: float, *, bandwidth: float) -> Columns:
     }
 
 
-def local_whittle(samples: Samples, dt: float, *, bandwidth: float) -> Columns:
-    """Minimise ``log mean(λ^(2H−1)·I) − (2H−1)·mean(log λ)`` on [−0.5, 1.5]; variance 1/(4·S)."""
+def local_whittle(
+    samples: Samples, dt: float, *, bandwidth: float, squared: bool = False
+) -> Columns:
+    """Minimise ``log mean(λ^(2H−1)·I) − (2H−1)·mean(log λ)`` on [−0.5, 1.5]; variance 1/(4·S).
+
+    On `squared` increments it is the LARCH estimator of Levine, Torres and Viens (2009), eq. 37.
+    """
 
     def tabulate(levels: Array) -> Columns:
-        power, centred = _low_band(levels[:, 1:] - levels[:, :-1], bandwidth)
+        increments = levels[:, 1:] - levels[:, :-1]
+        power, centred = _low_band(increments**2 if squared else increments, bandwidth)
         weights = np.exp(centred[:, None] * (2 * _LOCAL_RANGE.nodes - 1))
         return {"table": power @ weights, "spread": np.full(len(power), centred @ centred)}
 

@@ -14,6 +14,8 @@ from roughdist.arrays import Columns
 from roughdist.estimators.fou_likelihood import fou_ml
 from roughdist.estimators.fou_moments import fou_cof, fou_mcl
 from roughdist.estimators.fou_whittle import fou_whittle
+from roughdist.estimators.larch import larch
+from roughdist.estimators.larch_unsigned import larch_unsigned
 from roughdist.estimators.likelihood import ml, ml_one_step
 from roughdist.estimators.noise import whittle_noise
 from roughdist.estimators.semiparametric import gph, local_whittle
@@ -45,13 +47,18 @@ class Method:
     extras: tuple[str, ...] = ()
     # For a method of quadratic cost, the one to use past `QUADRATIC_LIMIT` levels.
     faster: str | None = None
-    needs_prices: bool = False
 
 
 def _terms(default: int) -> dict[str, Option]:
     return {"terms": Option(default, partial(checks.whole, most=10**9), "aliases summed each side")}
 
 
+def _twice_the_memory(options: Mapping[str, Any]) -> int:
+    return int(max(2 * options["memory"], options["memory"] + 64))
+
+
+_MEMORY = {"memory": Option(100, partial(checks.whole, least=2), "past returns that count, P")}
+_LARCH = ("larch_a", "larch_c")
 _SIGMA = {"sigma": Option(None, checks.number, "hold sigma at this value, in the units of dt")}
 _BANDWIDTH = {"bandwidth": Option(0.6, partial(checks.number, below=1), "use n^this frequencies")}
 _LAGS = partial(checks.whole, least=2, most=250)
@@ -141,4 +148,42 @@ METHODS: dict[str, Method] = {
     ),
     "fou_cof": Method(fou_cof, "fOU", "change of frequency, then moments", 15, minimum=32),
     "fou_ml": Method(fou_ml, "fOU", "exact likelihood", 25_000, faster="fou_whittle"),
+    "larch": Method(
+        larch,
+        "LARCH",
+        "smoothed conditional likelihood",
+        10_000,
+        _MEMORY
+        | {
+            "smoothing": Option(
+                0.01,
+                partial(checks.number, closed=True),
+                "h, as a share of var(r); 0 is the paper's",
+            )
+        },
+        minimum=_twice_the_memory,
+        extras=_LARCH,
+    ),
+    "larch_unsigned": Method(
+        larch_unsigned,
+        "LARCH",
+        "likelihood of the returns' sizes, by particle filter",
+        300_000,
+        _MEMORY
+        | {
+            "particles": Option(
+                256, partial(checks.whole, least=8, most=100_000), "histories of signs"
+            ),
+            "seed": Option(0, partial(checks.whole, least=0), "of the filter"),
+        },
+        minimum=_twice_the_memory,
+        extras=_LARCH,
+    ),
+    "larch_whittle": Method(
+        partial(local_whittle, squared=True),
+        "LARCH",
+        "local Whittle on squared returns",
+        6,
+        _BANDWIDTH,
+    ),
 }

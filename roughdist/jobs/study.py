@@ -20,6 +20,7 @@ from roughdist.analyses.fit import FitPlan, RollingPlan, fit, rolling
 from roughdist.analyses.hypotheses import ConstancyPlan, LrPlan, constancy_test, lr_test
 from roughdist.analyses.plan import Plan
 from roughdist.analyses.score import Scoring, score
+from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
 from roughdist.jobs.place import portable_options
 from roughdist.panels.messages import redact
@@ -33,6 +34,7 @@ ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
     "lr_test": (lr_test, LrPlan),
     "constancy_test": (constancy_test, ConstancyPlan),
     "backtest": (backtest, BacktestPlan),
+    "larch_sensitivity": (larch_sensitivity, SensitivityPlan),
 }
 _TABLES = ("input", *ANALYSES, "score", "chunks")
 
@@ -59,9 +61,8 @@ class Study:
     def read(self) -> xr.DataArray:
         first = self.source[0] if isinstance(self.source, list) and self.source else self.source
         options = portable_options(first, self.reading.get("storage_options"))
-        return read_panel(
-            self.source, **self.reading | ({"storage_options": options} if options else {})
-        )
+        reading: dict[str, Any] = self.reading | {"storage_options": options or None}
+        return read_panel(self.source, **reading)
 
 
 def load_study(study: Any, reading: Mapping[str, Any] | None = None) -> Study:
@@ -102,9 +103,7 @@ def differences(
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             found += differences(old, new, f"{prefix}{key}.")
         elif old != new and not prefix:
-            found.append(
-                f"[{key}] is {'not ' * (key in wanted)}in the store, and {'not ' * (key in stored)}asked for now"
-            )
+            found.append(f"[{key}] is only in the {'store' if key in stored else 'study'}")
         elif old != new:
             found.append(
                 f"{prefix}{key} is {json.dumps(old)} in the store, and {json.dumps(new)} now"

@@ -1,0 +1,54 @@
+"""How much each return moves the LARCH estimate of H."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from roughdist.analyses.evaluate import evaluate
+from roughdist.analyses.inputs import Panel
+from roughdist.analyses.plan import Plan
+from roughdist.analyses.tile import Reach, Tile
+from roughdist.arrays import Columns
+from roughdist.estimators.estimator import estimators, screen
+from roughdist.estimators.larch import sensitivity
+from roughdist.estimators.samples import Samples
+
+
+def larch_sensitivity(panel: Any, *, memory: int = 100, smoothing: float = 0.01) -> xr.Dataset:
+    """The slope of `larch`'s H in each return: Levine, Torres and Viens (2009), section 4.
+
+    Errors e_t in the returns move H by about ``Σ sensitivity_t·e_t``. `panel` holds log prices,
+    and the options are those of `larch`. Returns a Dataset (asset, time) of `sensitivity`,
+    stamped on the day a return ends, `nobs` and `flags`.
+    """
+    return evaluate(SensitivityPlan(memory=memory, smoothing=smoothing), panel)
+
+
+class SensitivityPlan(Plan):
+    name = "larch_sensitivity"
+    reach: Reach = Reach(None)
+    look_ahead = "This result sees the future: it belongs to the fit of the whole sample."
+
+    def __init__(self, **options: Any) -> None:
+        (self.estimator,) = estimators("larch", {"larch": options}, 1.0)
+        self.settings, self.coords = dict(self.estimator.options), {}
+        self.outputs = dict.fromkeys(["sensitivity", "nobs", "flags"], ())
+
+    def check(self, panel: Panel) -> None:
+        self.estimator.check_quantity(panel.quantity)
+
+    def seconds(self, dates: int) -> float:
+        return self.estimator.seconds(dates) / dates
+
+    def compute(self, tile: Tile) -> Columns:
+        out = self.blank(tile)
+        for row, series in enumerate(tile.series(self.reach)):
+            levels = series.levels
+            flags = screen(Samples.of_rows(levels[None]), self.estimator.minimum)[0]
+            if not flags:
+                slopes, flags = sensitivity(np.diff(levels), **self.settings)
+                out["sensitivity"][row, series.slots] = np.append(np.nan, slopes)[series.stamped]
+            out["flags"][row, series.slots] = int(flags) | series.long_gap(0, len(levels))
+            out["nobs"][row, series.slots] = len(levels)
+        return out

@@ -1,0 +1,1 @@
+"""Internal: the papers' studies, rerun through the public functions."""
