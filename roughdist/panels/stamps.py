@@ -189,6 +189,7 @@ def join_clock(dates: pa.Array, clocks: pa.Array) -> pa.Array:
 def possible_readings(column: list[Stamps], dayfirst: bool | None, label: str) -> list[int]:
     """The orders that read a whole column: one, or day and month first if nothing tells."""
     days = np.concatenate([stamps.days for stamps in column], axis=1)
+    _refuse_half_converted(days, label)
     allowed = [DAY_FIRST, MONTH_FIRST, YEAR_FIRST]
     if dayfirst is not None:
         allowed.remove(MONTH_FIRST if dayfirst else DAY_FIRST)
@@ -202,6 +203,20 @@ def possible_readings(column: list[Stamps], dayfirst: bool | None, label: str) -
     if len(possible) == 2 and np.array_equal(days[DAY_FIRST], days[MONTH_FIRST]):
         return possible[:1]
     return possible
+
+
+def _refuse_half_converted(days: np.ndarray, label: str) -> None:
+    """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
+    converted = (days == days[0]).all(axis=0)
+    as_text = (days[DAY_FIRST] == NO_DAY) != (days[MONTH_FIRST] == NO_DAY)
+    if not (as_text.any() and (converted | as_text).all()):
+        return
+    dates = pd.DatetimeIndex(days[0, converted].astype("M8[D]"))
+    if (dates.day <= 12).all() and (dates.day != dates.month).any():
+        raise InputError(
+            f"{label}: the dates up to the 12th of a month are spelt one way and the later ones "
+            "another, as when a spreadsheet has swapped days and months. Read the original export"
+        )
 
 
 def _runs_closer(days: np.ndarray, rival: np.ndarray) -> bool:

@@ -112,8 +112,8 @@ def names_fields(names: Sequence[str]) -> bool:
 
     LOW, OPEN and BV are tickers too, so short capitals count only when they are the majority.
     """
-    known = [(n, m) for n, m in zip(names, meanings_of(names), strict=True) if m]
-    sure = [n for n, _ in known if plain(n) not in _ALSO_TICKERS and not looks_like_ticker(n)]
-    if sure and 10 * len(known) >= len(names):
-        return True
-    return 2 * len(known) > len(names) and any(m not in ("low", "open") for _, m in known)
+    known = [name for name, meaning in zip(names, meanings_of(names), strict=True) if meaning]
+    telling = [name for name in known if plain(name) not in _ALSO_TICKERS]
+    if not all(map(looks_like_ticker, telling)):
+        return 10 * len(known) >= len(names)
+    return bool(telling) and 2 * len(known) > len(names)
