@@ -8,6 +8,7 @@ reports the slow one, unless that lies on the ridge's edge.
 import functools
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.chebyshev import HURST
@@ -102,3 +103,18 @@ def _fit(group: Spectra, dt: float, form: str, terms: int) -> Columns:
     fitted |= {name: np.where(on_edge, np.nan, column) for name, column in rival.items()}
     fitted["flags"] |= Flag.rival_fit.where(fitted["rival_gain"] > 0)
     return fitted
+
+
+def profile(levels: Array, a: Array) -> Columns:
+    """One series' log likelihood at each ``a`` in [0, 5], maximised over H and sigma, and that H."""
+    ((_, group),) = spectra(Samples.of_rows(levels[None]), differenced=False)
+
+    def on_side(fast: bool, index: Array) -> Columns:
+        surface = fou_surface(group.octaves, fast)
+        basis = chebvander(surface.axis.coordinate(a[index]), surface.axis.size - 1)
+        table = basis @ surface.to_chebyshev @ surface.tabulate(group.power, group.weight)[0]
+        at, least = HURST.minimise(table)
+        return {"hurst": at.parameter, "loglik": whittle_loglik(np.log(least) + 1, group.n)}
+
+    sides = {False: np.flatnonzero(a <= RIDGE), True: np.flatnonzero(a > RIDGE)}
+    return gather(len(a), ((i, on_side(fast, i)) for fast, i in sides.items() if len(i)))

@@ -113,7 +113,7 @@ class Contrast:
         return float(np.mean(ratio + np.log(variance))), gradient
 
     def terms(self, point: Array) -> _Terms:
-        (a, c, hurst), sums = point, self._sums(point[2], 3)
+        (a, c), sums = point[:2], self._sums(point[2], 3)
         sigma = a + c * sums[0]
         variance, excess = sigma**2 + self.h, sigma**2 - self.squares
         slope = 2 * sigma * excess / variance**2

@@ -15,9 +15,9 @@ from roughdist import checks
 from roughdist.errors import InputError
 from roughdist.jobs.results import open_results
 from roughdist.reports import tidy
+from roughdist.reports.blocks import asset_blocks
 
-_CELLS_READ = 1 << 21
-_ROWS_WRITTEN = 1 << 19
+_ROWS_AT_ONCE = 1 << 19
 
 
 def export(
@@ -75,18 +75,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def _frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     if "asset" not in dataset.dims:
-        yield tidy.rows(dataset.compute(scheduler="threads"))
+        yield tidy.rows(dataset.compute())
         return
-    widest = max(dataset.values(), key=lambda variable: variable.size)
-    cells = widest.size // dataset.sizes["asset"]
-    # Whole chunks are read, so that none is decoded twice.
-    chunk = widest.chunksizes["asset"][0] if widest.chunks else 1
-    read = chunk * max(_CELLS_READ // (cells * chunk), 1)
-    written = max(_ROWS_WRITTEN // cells, 1)
-    for first in range(0, dataset.sizes["asset"], read):
-        block = dataset.isel(asset=slice(first, first + read)).compute(scheduler="threads")
-        for start in range(0, block.sizes["asset"], written):
-            yield tidy.rows(block.isel(asset=slice(start, start + written)))
+    cells = max(variable.size for variable in dataset.values()) // dataset.sizes["asset"]
+    size = max(_ROWS_AT_ONCE // cells, 1)
+    for block in asset_blocks(dataset):
+        for start in range(0, block.sizes["asset"], size):
+            yield tidy.rows(block.isel(asset=slice(start, start + size)))
 
 
 def _arrow(frame: pd.DataFrame) -> pa.Table:

@@ -3,7 +3,7 @@
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,6 +27,14 @@ RANGE_CAVEAT = (
 )
 
 
+class Cells(NamedTuple):
+    """A table as text, and which of its columns are aligned left."""
+
+    header: Sequence[str]
+    lines: Sequence[Sequence[str]]
+    left: Sequence[int]
+
+
 def summary(results: xr.DataTree) -> str:
     """What a run prints: the data's quality, the fits, the test and the league table."""
     parts = [summarise_quality(results["panel"].to_dataset())]
@@ -48,20 +56,24 @@ def caveat(attrs: Mapping[Any, Any]) -> str:
 
 def fit_table(fits: xr.Dataset) -> str:
     shown = {n: d for n, d in _DIGITS.items() if n == "hurst" or fits[n].notnull().any()}
-    return _frame_table(tidy.rows(fits[[*shown, "nobs", "flags"]]), shown)
+    return table(*_cells(tidy.rows(fits[[*shown, "nobs", "flags"]]), shown))
 
 
-def league_table(league: xr.Dataset) -> str:
-    benchmark = json.loads(league.attrs["settings"])["benchmark"]
+def league_cells(league: xr.Dataset) -> Cells:
     frame = tidy.rows(league[["rank", *_LEAGUE_DIGITS, "replaced"]])
     cuts = [name for name in ("period", "hurst_bin", "horizon") if name in frame]
     order = frame.assign(**{name: frame[name].factorize()[0] for name in cuts})
     frame = frame.loc[order.sort_values([*cuts, "rank"], kind="stable").index]
-    frame = frame[frame["rank"] > 0][[*cuts, "model", *_LEAGUE_DIGITS, "replaced"]]
-    if frame.empty:
+    return _cells(
+        frame[frame["rank"] > 0][[*cuts, "model", *_LEAGUE_DIGITS, "replaced"]], _LEAGUE_DIGITS
+    )
+
+
+def league_table(league: xr.Dataset) -> str:
+    cells, benchmark = league_cells(league), json.loads(league.attrs["settings"])["benchmark"]
+    if not cells.lines:
         return "Forecasts: no series is long enough for a forecast with a known outcome."
-    title = f"Forecasts, best first (a relative_mse under 1 beats {benchmark}):"
-    return f"{title}\n{_frame_table(frame, _LEAGUE_DIGITS)}"
+    return f"Forecasts, best first (a relative_mse under 1 beats {benchmark}):\n{table(*cells)}"
 
 
 def _fit_quartiles(fits: xr.Dataset) -> str:
@@ -85,23 +97,23 @@ def _lr_table(test: xr.Dataset) -> str:
     if test.sizes["asset"] > _MOST_ASSETS_LISTED:
         return f"{title}."
     digits = {"statistic": 2, "critical_value": 2, "p_value": 3, "q_value": 3}
-    return f"{title}:\n{_frame_table(tidy.rows(test[[*digits, 'flags']]), digits)}"
+    return f"{title}:\n{table(*_cells(tidy.rows(test[[*digits, 'flags']]), digits))}"
 
 
-def _frame_table(frame: Any, digits: Mapping[str, int]) -> str:
+def _cells(frame: Any, digits: Mapping[str, int]) -> Cells:
     columns = [
         [_number(value, digits[name]) if name in digits else str(value) for value in frame[name]]
         for name in frame
     ]
     left = [i for i, name in enumerate(frame) if frame[name].dtype.kind in "OTU"]
-    return table(list(frame), list(zip(*columns, strict=True)), left=left)
+    return Cells(list(frame), list(zip(*columns, strict=True)), left)
 
 
 def _number(value: float, digits: int) -> str:
     return "-" if np.isnan(value) else f"{value:.{digits}f}"
 
 
-def table(header: Sequence[str], lines: Sequence[Sequence[str]], *, left: Sequence[int]) -> str:
+def table(header: Sequence[str], lines: Sequence[Sequence[str]], left: Sequence[int]) -> str:
     """Aligned columns. Control characters in a name are shown, not sent to the terminal."""
     cells = [[c if c.isprintable() else repr(c)[1:-1] for c in line] for line in (header, *lines)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

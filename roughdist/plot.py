@@ -1,0 +1,20 @@
+"""Plots. Each returns a Matplotlib figure, which a notebook shows and `savefig` writes.
+
+Each takes the tree that `open_results` returns, or the Dataset or panel that it draws. `asset`
+may be left out when there is one; `estimator`, `window` and `horizon` default to the first.
+"""
+
+from roughdist.reports.panel_plots import cross_section, cumulative_loss, heatmap, lr_statistics
+from roughdist.reports.series_plots import constancy, fou_profile, hurst_path, periodogram, scaling
+
+__all__ = [
+    "constancy",
+    "cross_section",
+    "cumulative_loss",
+    "fou_profile",
+    "heatmap",
+    "hurst_path",
+    "lr_statistics",
+    "periodogram",
+    "scaling",
+]
