@@ -89,4 +89,4 @@ def blank(name: str) -> Any:
 def labels(values: Any) -> np.ndarray:
     """Coordinate values; text is kept as objects, which Zarr stores at any length."""
     array = np.asarray(values)
-    return array.astype(object) if array.dtype.kind == "U" else array
+    return array.astype(object) if array.dtype.kind in "UT" else array

@@ -106,7 +106,7 @@ def _fit(group: Spectra, dt: float, form: str, terms: int) -> Columns:
 
 
 def profile(levels: Array, a: Array) -> Columns:
-    """One series' log likelihood at each ``a`` in [0, 5], maximised over H and sigma, and that H."""
+    """One series' log likelihood at each ``a`` in [0, 5], at the best H and sigma; and that H."""
     ((_, group),) = spectra(Samples.of_rows(levels[None]), differenced=False)
 
     def on_side(fast: bool, index: Array) -> Columns:

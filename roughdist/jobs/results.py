@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
+from roughdist.analyses.variables import labels
 from roughdist.errors import StoreError, some
 from roughdist.jobs.claim import running_job
 from roughdist.jobs.place import JOB, Place
@@ -115,7 +116,16 @@ def open_results(
         files, staged = _zarr_store(place), found.staged()
         if staged and not found.attrs["complete"]:
             files = _HalfMoved(files, staged.place.prefix)
-        return xr.open_datatree(files, engine="zarr", chunks={}, consolidated=True)
+        tree = xr.open_datatree(files, engine="zarr", chunks={}, consolidated=True)
+        return tree.map_over_datasets(_with_plain_labels)
+
+
+def _with_plain_labels(group: xr.Dataset) -> xr.Dataset:
+    """Text as the analyses return it: `idxmin` and others fail on NumPy's own string type."""
+    texts = {name: c for name, c in group.coords.items() if c.dtype.kind == "T"}
+    return group.assign_coords(
+        {name: (name, labels(c.values), c.attrs) for name, c in texts.items()}
+    )
 
 
 def _zarr_store(place: Place) -> Any:

@@ -129,7 +129,10 @@ def _stored_study(store: Store, source: Any, reading: Mapping[str, Any], models:
         ]
         tables["backtest"] = settings["backtest"] | {"models": listed}
     study = load_study(tables, reading)
-    if found := differences(settings | {"input": {}}, study.settings | {"input": {}}):
+    before, now = (
+        {"models": s.get("backtest", {}).get("models")} for s in (settings, study.settings)
+    )
+    if found := differences(before, now, "backtest."):
         raise StoreError(
             f"{store.place} was made with another model: {'; '.join(found)}. "
             "Pass the original, or run from scratch into another path."

@@ -56,7 +56,8 @@ def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
         medians = medians.median("asset")
         yield (
             f"Across methods, the median runs from {medians.min().item():.3f} "
-            f"({medians.idxmin().item()}) to {medians.max().item():.3f} ({medians.idxmax().item()})."
+            f"({medians.idxmin().item()}) to {medians.max().item():.3f} "
+            f"({medians.idxmax().item()})."
         )
     if rivals := int((fits["flags"] & Flag.rival_fit.value > 0).any("estimator").sum()):
         yield (
@@ -69,7 +70,8 @@ def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
 def _test(test: xr.DataTree | xr.DataArray, claim: str) -> Iterator[str]:
     q = test["q_value"].values
     if tested := int(np.isfinite(q).sum()):
-        yield f"At a false-discovery rate of 5%, {(q <= 0.05).sum():,} of {counted(tested, 'asset')} {claim}."
+        share = f"{(q <= 0.05).sum():,} of {counted(tested, 'asset')}"
+        yield f"At a false-discovery rate of 5%, {share} {claim}."
 
 
 def _league(league: xr.Dataset) -> Iterator[str]:

@@ -216,7 +216,8 @@ def _fit(method: Estimator, name: Any, levels: Array, at_least: int = 0) -> dict
     if np.isnan(fitted["hurst"]):
         raise InputError(
             f"{name} cannot be fitted ({', '.join(flag_names(fitted['flags']))}): it has "
-            f"{len(levels):,} observations, and this plot needs {max(at_least, method.minimum)} that vary."
+            f"{len(levels):,} observations, and this plot needs "
+            f"{max(at_least, method.minimum)} that vary."
         )
     return fitted
 
