@@ -44,14 +44,18 @@ class Decoder:
     def _recoded(self, block: bytes) -> bytes:
         if block.isascii() or _is_utf8(block):
             return block
-        lines = block.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
-        foreign = [line for line in lines if not line.isascii()]
+        block = block.removeprefix(codecs.BOM_UTF8)
+        foreign = [line for line in block.splitlines(keepends=True) if not line.isascii()]
         wrong = [line for line in foreign if not _is_utf8(line)]
         self.guessed = guessed = self.guessed or _guess(b"".join(wrong))
         if 2 * len(wrong) > len(foreign):
-            return b"".join(lines).decode(guessed).encode()
-        # UTF-8 with a few lines pasted in from elsewhere.
-        return b"".join(line if _is_utf8(line) else line.decode(guessed).encode() for line in lines)
+            return block.decode(guessed).encode()
+        # UTF-8 with a few characters pasted in from elsewhere.
+        return re.sub(
+            "[\udc80-\udcff]+",
+            lambda stray: stray[0].encode(errors="surrogateescape").decode(guessed),
+            block.decode(errors="surrogateescape"),
+        ).encode()
 
 
 def _is_utf8(text: bytes) -> bool:

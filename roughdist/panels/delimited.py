@@ -183,7 +183,7 @@ def _records(
         ) from None
 
 
-def _fitness(lines: Sequence[str], separator: str) -> tuple[int, int, int]:
+def _fitness(lines: Sequence[str], separator: str) -> tuple[float, float, int]:
     """How many lines this separator cuts into a date and a number, or failing that, at all."""
     probes = [line for line in (*spread(lines), *lines[-2:]) if separator in line]
     dated = stamped = 0
@@ -197,7 +197,9 @@ def _fitness(lines: Sequence[str], separator: str) -> tuple[int, int, int]:
         if len(cells) > 1 and (separator != " " or not re.search("[;|\t]|, |:\\d+,", line)):
             dated += any(map(is_date, cells))
             stamped += any(map(may_be_stamp, cells))
-    return dated, stamped, len(probes) * (separator != " ")
+    if separator == " ":  # titles and footers come apart at spaces too, so it must win clearly
+        return dated / 2, stamped / 2, 0
+    return dated, stamped, len(probes)
 
 
 def _refuse_other_formats(start: str, label: str) -> None:

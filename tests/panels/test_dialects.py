@@ -184,6 +184,11 @@ def test_a_dated_footer_is_no_asset(wide, to_long, write, assert_variances):
     assert_variances(read_panel(write(text), kind="variance"), wide)
 
 
+def test_spaces_in_stamps_and_footers_are_not_the_separator(wide, write, assert_variances):
+    text = wide.to_csv(date_format="%m/%d/%Y 12:00:00 AM") + "Downloaded 2021-03-04\n"
+    assert_variances(read_panel(write(text), kind="variance"), wide)
+
+
 def test_a_file_of_many_blocks(make_variances, to_long, write, assert_variances, monkeypatch):
     """The first blocks' dates read both ways, and later blocks bring new assets."""
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 2000)
