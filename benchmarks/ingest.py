@@ -33,7 +33,7 @@ def write_files(stem: Path, rows: int, order: str) -> None:
     import pyarrow.parquet
 
     assets = -(-rows // DAYS)
-    dates = pa.array(np.busday_offset("2000-01-03", np.arange(DAYS)))
+    dates = pa.array(np.busday_offset(np.datetime64("2000-01-03"), np.arange(DAYS)))
     tickers = pa.array([f"T{number:05}" for number in range(assets)])
     schema = pa.schema({"date": pa.date32(), "ticker": pa.string(), "rv": pa.float64()})
     unquoted = pyarrow.csv.WriteOptions(quoting_style="none")
