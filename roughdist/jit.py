@@ -10,7 +10,8 @@ from typing import Any
 
 import numba
 
-# Sums may be reordered into vector lanes; NaN and infinity keep their meaning.
+# Sums may be reordered into vector lanes. Comparisons with NaN and infinity keep their meaning,
+# but `np.isfinite` does not, as it subtracts x from x: write `abs(x) < np.inf`.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",

@@ -1,7 +1,8 @@
 """Bianchi's local Hurst exponent over a panel."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,13 +13,15 @@ from roughdist.analyses.plan import Plan
 from roughdist.analyses.tile import Reach, Series, Tile
 from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError
-from roughdist.estimators.bianchi import LocalEstimator, paper_scale, whittle_scale
-from roughdist.estimators.estimator import screen
-from roughdist.estimators.samples import Samples, bends
-from roughdist.estimators.semiparametric import outside_unit_interval
-from roughdist.flags import FLAG_DTYPE, Flag
-
-_UNFITTED = Flag.no_data | Flag.too_short | Flag.constant | Flag.not_converged
+from roughdist.estimators.bianchi import (
+    LocalEstimator,
+    Request,
+    Scales,
+    one_scale,
+    paper_scale,
+    whittle_scales,
+)
+from roughdist.estimators.samples import BATCH_VALUES, Samples
 
 
 def bianchi(
@@ -61,15 +64,6 @@ def bianchi(
         step=step,
     )
     return evaluate(plan, panel)
-
-
-class _Scale(NamedTuple):
-    """ln K with its variance and flags, for a whole series or for each of its observations."""
-
-    log: Any
-    variance: Any
-    flags: Any
-    n: int
 
 
 class BianchiPlan(Plan):
@@ -116,91 +110,45 @@ class BianchiPlan(Plan):
 
     def compute(self, tile: Tile) -> Columns:
         out = self.blank(tile)
-        series = {i: one for i, one in enumerate(tile.series(self.reach)) if len(one.levels)}
-        if not series:
-            return out
-        for (row, one), scale in zip(
-            series.items(), self._scales(list(series.values())), strict=True
-        ):
-            for j, local in enumerate(self.locals):
-                columns = _local(one, local, scale or _paper(one, local))
-                for name in out:
-                    out[name][j, row, one.slots] = columns[name][one.stamped]
+        series = [(row, one) for row, one in enumerate(tile.series(self.reach)) if len(one.levels)]
+        size = max(BATCH_VALUES // 2 // min(len(tile.times), 2 * tile.width * self.step), 1)
+        for start in range(0, len(series), size):
+            self._fill(out, dict(series[start : start + size]), np.arange(tile.width))
         return out
 
-    def _scales(self, series: list[Series]) -> Iterator[_Scale | None]:
-        """Each series' scale; None for the paper's, which depends on the window."""
-        if self.scale == "trailing":
-            yield from self._trailing(series)
-        elif self.scale == "full":
-            fitted = whittle_scale(
-                Samples.joined([Samples.of_rows(s.levels[None]) for s in series])
-            )
-            for i, one in enumerate(series):
-                flags = fitted["flags"][i] | one.long_gap(0, len(one.levels))
-                yield _Scale(fitted["log_scale"][i], fitted["variance"][i], flags, len(one.levels))
-        elif self.scale == "paper":
-            yield from (None for _ in series)
-        else:
-            log = np.log(self.scale)
-            yield from (_Scale(log, None, 0, self.length or len(one.levels)) for one in series)
+    def _fill(self, out: Columns, series: dict[int, Series], columns: Array) -> None:
+        zeros = np.zeros(len(columns), int)
+        trailing = list(self._trailing(list(series.values()))) if self.scale == "trailing" else []
+        for j, local in enumerate(self.locals):
+            scaled = trailing or [
+                (self._whole(one.levels, local), zeros[: len(one.ends)], one.ends)
+                for one in series.values()
+            ]
+            pairs = list(zip(series.items(), scaled, strict=True))
+            requests = [
+                Request(row, one.levels, scales, one.ends, which, columns[one.slots])
+                for (row, one), (scales, which, _) in pairs
+            ]
+            local.write(requests, {name: array[j] for name, array in out.items()})
+            for (row, one), (_, _, firsts) in pairs:
+                if len(one.holes):
+                    used: Any = (np.minimum(firsts, one.ends - local.window), one.ends)
+                    used = (0, len(one.levels)) if self.scale in ("full", "paper") else used
+                    out["flags"][j, row, one.slots] |= one.long_gap(*used)
 
-    def _trailing(self, series: list[Series]) -> Iterator[_Scale]:
+    def _whole(self, levels: Array, local: LocalEstimator) -> Scales:
+        if self.scale == "full":
+            return whittle_scales(Samples.of_rows(levels[None]), len(levels))
+        if self.scale == "paper":
+            return paper_scale(levels, local)
+        return one_scale(math.log(self.scale), 0.0, 0, self.length or len(levels))
+
+    def _trailing(self, series: list[Series]) -> Iterator[tuple[Scales, Array, Array]]:
+        """For each series: its scales, the one in force at each end, and where that one starts."""
         refits = [one.refits(self.calibration, self.refit) for one in series]
-        fitted, done = whittle_scale(Samples.joined([samples for samples, _ in refits])), 0
-        for one, (samples, which) in zip(series, refits, strict=True):
-            at = np.zeros(len(one.levels), int)
-            at[one.stamped] = which
-            gaps = one.long_gap(samples.starts[at], np.arange(len(at)))
-            at += done
+        fitted, done = whittle_scales(Samples.joined([s for s, _ in refits]), self.calibration), 0
+        for samples, which in refits:
+            own = slice(done, done + len(samples))
             done += len(samples)
-            flags = fitted["flags"][at] | gaps
-            yield _Scale(fitted["log_scale"][at], fitted["variance"][at], flags, self.calibration)
-
-
-def _paper(series: Series, local: LocalEstimator) -> _Scale:
-    n = len(series.levels)
-    unfit = screen(Samples.of_rows(series.levels[None]), local.window + 2)[0]
-    log, variance, flags = (np.nan, np.nan, unfit) if unfit else paper_scale(series.levels, local)
-    return _Scale(log, variance, FLAG_DTYPE(flags) | series.long_gap(0, n), n)
-
-
-def _local(series: Series, local: LocalEstimator, scale: _Scale) -> Columns:
-    """The columns for every observation of the series."""
-    levels, window = series.levels, local.window
-    n = max(scale.n, local.lag + 2)  # a series shorter than this has no full window anyway
-    hurst = local.hurst(levels, scale.log, n)
-    flags = outside_unit_interval(hurst)
-    flags[:window] = Flag.too_short
-    flat = _flat_windows(levels, window)
-    hurst[flat], flags[flat] = np.nan, Flag.constant
-    flags |= scale.flags
-    if not np.isfinite(hurst[window:].sum()):
-        failed = ~np.isfinite(hurst)
-        flags[failed] &= ~FLAG_DTYPE(Flag.out_of_range)
-        hurst[failed], flags[failed & (flags & _UNFITTED == 0)] = np.nan, Flag.not_converged
-    if len(series.holes):
-        ends = np.arange(len(levels))
-        flags |= series.long_gap(ends - window, ends)
-    nobs = np.full(len(levels), window + 1, np.int32)
-    nobs[:window] = np.arange(1, min(window, len(levels)) + 1)
-    columns = {"hurst": hurst, "hurst_se": local.standard_error(hurst, n), "nobs": nobs}
-    if scale.variance is not None:
-        columns["hurst_se"] = np.sqrt(
-            columns["hurst_se"] ** 2 + scale.variance / local.span(n) ** 2
-        )
-        columns["scale"] = np.broadcast_to(np.exp(scale.log), len(levels))
-    return columns | {"flags": flags}
-
-
-def _flat_windows(levels: Array, window: int) -> Array:
-    """The ends of the windows whose increments are all equal."""
-    # Every window holds one of these triples, and on real data they settle the matter.
-    width = window - 1
-    if len(levels) <= window:
-        return np.empty(0, int)
-    probes = np.stack([levels[k : len(levels) - 2 + k : width] for k in range(3)], axis=1)
-    if bends(probes).all():
-        return np.empty(0, int)
-    ends = np.arange(window, len(levels))
-    return ends[Samples.of_windows(levels, ends, window + 1).constant()]
+            scales = Scales(fitted.log[own], fitted.variance[own], fitted.flags[own], fitted.n)
+            yield scales, which, samples.starts[which]

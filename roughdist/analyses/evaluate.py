@@ -44,6 +44,7 @@ def evaluate(plan: Plan, source: Any, *, checked: bool = False) -> xr.Dataset:
 
 
 def compute_tile(plan: Plan, rows: Array, names: Array, times: Array, stamps: Array) -> Columns:
+    reuse_freed_memory()
     with np.errstate(all="ignore"):
         return plan.compute(make_tile(plan, rows, names, times, stamps))
 
@@ -81,7 +82,6 @@ def lazy_tiles(
 def _compute_block(
     rows: Array, names: Array, times: Array, stamps: Array, *, plan: Plan
 ) -> Columns:
-    reuse_freed_memory()
     with one_blas_thread():
         return compute_tile(plan, rows, names, times, stamps)
 

@@ -48,7 +48,7 @@ class SensitivityPlan(Plan):
             flags = screen(Samples.of_rows(levels[None]), self.estimator.minimum)[0]
             if not flags:
                 slopes, flags = sensitivity(np.diff(levels), **self.settings)
-                out["sensitivity"][row, series.slots] = np.append(np.nan, slopes)[series.stamped]
+                out["sensitivity"][row, series.slots] = np.append(np.nan, slopes)[series.ends]
             out["flags"][row, series.slots] = int(flags) | series.long_gap(0, len(levels))
             out["nobs"][row, series.slots] = len(levels)
         return out

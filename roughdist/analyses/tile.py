@@ -26,25 +26,19 @@ class Reach(NamedTuple):
     counted: bool = False
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(NamedTuple):
     """The stretch of one asset's observations that a tile needs.
 
-    `skipped` came before it. Those at `stamped` are reported, in the tile's columns `slots`.
+    `skipped` came before it. Those at `ends` are reported, in the tile's columns `slots`.
     `holes` are the positions that follow a long gap.
     """
 
-    name: Any
     levels: Array
     dates: Array
     skipped: int
-    stamped: Array | slice
+    ends: Array
     slots: Array | slice
     holes: Array
-
-    @cached_property
-    def ends(self) -> Array:
-        return np.arange(len(self.levels))[self.stamped]
 
     def long_gap(self, firsts: Array | int, lasts: Array | int) -> Array:
         return _long_gap(self.holes, firsts, lasts)
@@ -74,10 +68,13 @@ class Tile:
     def _holes(self) -> Array:
         return _holes(self.times)
 
+    def _complete(self) -> Array:
+        with np.errstate(all="ignore"):
+            return np.isfinite(self.rows @ np.ones(len(self.times)))
+
     def whole(self) -> tuple[Samples, Array]:
         """Every asset's whole series, and its `long_gap` flag."""
-        with np.errstate(all="ignore"):
-            complete = np.isfinite(self.rows @ np.ones(len(self.times)))
+        complete = self._complete()
         gapped = np.full(len(complete), len(self._holes) > 0)
         if complete.all():
             return Samples.of_rows(self.rows), Flag.long_gap.where(gapped)
@@ -90,24 +87,17 @@ class Tile:
 
     def series(self, reach: Reach) -> Iterator[Series]:
         """Each asset's observations, cut to those within reach of the tile's dates."""
-        first, stop, step = self.stamps.indices(len(self.times))
-        for name, levels in zip(self.names, self.rows, strict=True):
+        shared = _stretch(reach, self.times, np.arange(len(self.times))[self.stamps], self._holes)
+        for levels, complete in zip(self.rows, self._complete().tolist(), strict=True):
+            if complete:
+                own, dates, ends, holes = shared
+                yield Series(levels[own], dates, own.start, ends, slice(None), holes)
+                continue
             observed = np.isfinite(levels)
-            stamped: Array | slice
-            if observed.all():
-                low, high = _extent(reach, first, stop, len(levels))
-                dates, holes = self.times, self._holes
-                stamped, slots = slice(first - low, stop - low, step), slice(None)
-            else:
-                levels, dates = levels[observed], self.times[observed]
-                slots = np.flatnonzero(observed[self.stamps])
-                stamped = np.cumsum(observed)[self.stamps][slots] - 1
-                low = high = 0
-                if len(slots):
-                    low, high = _extent(reach, stamped[0], stamped[-1] + 1, len(levels))
-                stamped, holes = stamped - low, _holes(dates)
-            holes = holes[(holes > low) & (holes < high)] - low if len(holes) else holes
-            yield Series(name, levels[low:high], dates[low:high], low, stamped, slots, holes)
+            dates, slots = self.times[observed], np.flatnonzero(observed[self.stamps])
+            ends = np.cumsum(observed)[self.stamps][slots] - 1
+            own, dates, ends, holes = _stretch(reach, dates, ends, _holes(dates))
+            yield Series(levels[observed][own], dates, own.start, ends, slots, holes)
 
     def digest(self, reach: Reach | None) -> str:
         """Equal for two tiles only if all that their results depend on is equal."""
@@ -139,16 +129,25 @@ def _ticks(dates: Array) -> Array:
     return dates.astype("datetime64[us]") if dates.dtype.kind == "M" else dates
 
 
-def _extent(reach: Reach, first: int, stop: int, count: int) -> tuple[int, int]:
-    if reach.back is None:
-        return 0, count
-    return max(int(first) - reach.back, 0), min(int(stop) + reach.ahead, count)
+def _stretch(
+    reach: Reach, dates: Array, ends: Array, holes: Array
+) -> tuple[slice, Array, Array, Array]:
+    """The observations within reach of `ends`; their dates; and the ends and holes among them."""
+    low, high = 0, len(dates) if len(ends) else 0
+    if reach.back is not None and len(ends):
+        low, high = max(int(ends[0]) - reach.back, 0), min(int(ends[-1]) + 1 + reach.ahead, high)
+    return (
+        slice(low, high),
+        dates[low:high],
+        ends - low,
+        holes[(holes > low) & (holes < high)] - low,
+    )
 
 
 def _holes(dates: Array) -> Array:
     if dates.dtype.kind != "M":
         return np.empty(0, int)
-    unit = np.timedelta64(1, np.datetime_data(dates.dtype))
+    unit = np.ones((), dates.dtype.str.replace("M", "m"))
     ticks = dates.view(np.int64)
     return np.flatnonzero(ticks[1:] - ticks[:-1] > np.timedelta64(LONG_GAP_DAYS, "D") // unit) + 1
 

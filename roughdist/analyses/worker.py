@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 _lock = threading.Lock()
 _state: dict[str, Any] = {"tasks": 0, "limiter": None}
@@ -39,9 +41,12 @@ def _controller() -> Any:
 
 @functools.cache
 def reuse_freed_memory() -> None:
-    """Dask has glibc hand every freed array back to the kernel, so that each temporary costs page
-    faults and a tile takes several times as long. Let a worker keep 128 MB of them instead.
+    """Keep glibc from handing each freed temporary back to the kernel, whose page faults would
+    make a tile take several times as long.
     """
+    # Left to itself, it raises its thresholds to the largest block freed so far.
+    np.empty(30 << 20, np.uint8)
+    # Dask pins them low on its workers. Let a worker keep 128 MB.
     if "MALLOC_TRIM_THRESHOLD_" in os.environ:
         with contextlib.suppress(OSError, AttributeError, TypeError):  # not glibc
             mallopt = ctypes.CDLL(None).mallopt

@@ -5,19 +5,48 @@ With S the mean of ``|y_{j+q} − y_j|^k`` over δ + 1 levels, ``E_k = E|N(0,1)|
 """
 
 import functools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, hyp2f1
+from scipy.special import hyp2f1
 
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.chebyshev import HURST
-from roughdist.estimators.estimator import default_estimator
+from roughdist.estimators.estimator import default_estimator, screen
 from roughdist.estimators.information import score_moments
-from roughdist.estimators.samples import Samples
-from roughdist.flags import Flag
+from roughdist.estimators.samples import ROUNDING, Samples
+from roughdist.flags import FLAG_DTYPE, Flag
 
 _TABLE_NODES = np.linspace(0, 1, 1001).clip(*HURST.bounds)
+
+
+_RULES = (
+    ROUNDING,
+    tuple(map(int, (Flag.too_short, Flag.constant, Flag.not_converged, Flag.out_of_range))),
+)
+
+
+class Scales(NamedTuple):
+    """Values of ln K, with their variances and flags, that go with the length n."""
+
+    log: Array
+    variance: Array
+    flags: Array
+    n: int
+
+
+class Request(NamedTuple):
+    """A series, and for each estimate wanted: its last level, its scale and its column."""
+
+    row: int
+    levels: Array
+    scales: Scales
+    ends: Array
+    which: Array
+    columns: Array
 
 
 @dataclass(frozen=True)
@@ -26,33 +55,53 @@ class LocalEstimator:
     lag: int
     power: float
 
-    def hurst(self, levels: Array, log_scale: Array | float, n: int) -> Array:
-        """The estimate ending on each level; NaN on the first `window`."""
-        from roughdist.estimators.bianchi_loops import moving_variation
+    def log_sums(self, levels: Array, edges: Array) -> Array:
+        """``ln Σ|y_{j+q} − y_j|^k`` of the window ending on each level of series laid end to end."""
+        from roughdist.estimators.bianchi_loops import moving_variations
 
+        sums = moving_variations(levels, edges, self.window, self.lag, self.power)
+        return np.log(sums, out=sums)
+
+    @functools.cached_property
+    def offset(self) -> float:
+        """``ln(M·E_k)``, M being the count of terms."""
         k, count = self.power, self.window - self.lag + 1
-        log_moment = k / 2 * np.log(2) + gammaln((k + 1) / 2) - gammaln(0.5)
-        levels = np.require(levels, requirements=["C", "W"])
-        hurst = moving_variation(levels, self.window, self.lag, float(k))
-        np.log(hurst, out=hurst)
-        hurst *= -1 / (k * self.span(n))
-        hurst += (log_scale + (np.log(count) + log_moment) / k) / self.span(n)
-        return hurst
+        return math.log(count) + k / 2 * math.log(2) + math.lgamma((k + 1) / 2) - math.lgamma(0.5)
 
     def span(self, n: int) -> float:
-        return float(np.log((n - 1) / self.lag))
+        # A series shorter than this has no full window anyway.
+        return math.log(max(n - 1, self.lag + 1) / self.lag)
 
-    def standard_error(self, hurst: Array, n: int) -> Array:
-        """For a known K: with ``M = δ − q + 1`` and ρ_j the correlation of the increments, the
-        variance is ``Σ_{|j|<M} (1 − |j|/M)·(₂F₁(−k/2, −k/2; ½; ρ_j²) − 1) / (M·k²·L²)``.
-        """
-        from roughdist.estimators.bianchi_loops import interpolate_unit
+    def write(self, requests: Sequence[Request], out: Columns) -> None:
+        """Fill the planes (row, column) of `out`. One call for many series saves Python's time."""
+        from roughdist.estimators.bianchi_loops import report
 
-        return interpolate_unit(hurst, _spread(self) / self.span(n))
+        rows, series, scales, ends, which, columns = zip(*requests, strict=True)
+        *tables, lengths = zip(*scales, strict=True)
+        if all(one is ends[0] for one in ends):  # one calendar, so one set of places
+            ends, which, columns = ends[:1], which[:1], columns[:1]
+        sizes = [[0, *map(len, parts)] for parts in (series, ends, tables[0])]
+        edges, levels = tuple(map(np.cumsum, sizes)), np.concatenate(series)
+        planes = {"scale": np.empty((len(out["hurst"]), 0))} | out
+        report(
+            levels,
+            self.log_sums(levels, edges[0]),
+            tuple(map(np.concatenate, (ends, which, columns))),
+            tuple(map(np.concatenate, tables)),
+            edges,
+            (self.window, self.offset, self.power, np.array([self.span(n) for n in lengths])),
+            _spread(self),
+            _RULES,
+            np.array(rows),
+            tuple(planes[name] for name in ("hurst", "hurst_se", "scale", "nobs", "flags")),
+        )
 
 
 @functools.lru_cache(maxsize=64)
 def _spread(local: LocalEstimator) -> Array:
+    """L times the standard error for a known K. With ``M = δ − q + 1`` and ρ_j the increments'
+    correlation, the variance is ``Σ_{|j|<M} (1 − |j|/M)·(₂F₁(−k/2, −k/2; ½; ρ_j²) − 1)/(M·k²·L²)``.
+    """
     count, k = local.window - local.lag + 1, local.power
     j, exponent = np.arange(count)[:, None], 2 * _TABLE_NODES
     steps = j / local.lag
@@ -61,28 +110,37 @@ def _spread(local: LocalEstimator) -> Array:
     return np.sqrt((2 * terms.sum(axis=0) - terms[0]) / count) / k
 
 
-def whittle_scale(samples: Samples) -> Columns:
-    """``K = s·(n−1)^H`` from Whittle's H and one-step scale s, and the variance of ln K."""
-    fitted, n = default_estimator("whittle")(samples), np.maximum(samples.lengths - 1, 1)
+def whittle_scales(samples: Samples, n: int) -> Scales:
+    """``K = s·(n−1)^H`` from Whittle's H and one-step scale s, for samples of n levels."""
+    fitted, steps = default_estimator("whittle")(samples, at_least=n), max(n - 1, 1)
     mean, _ = score_moments(HURST.locate(fitted["hurst"]))
-    return {
-        "log_scale": np.log(fitted["sigma"]) + fitted["hurst"] * np.log(n),
-        "variance": ((np.log(n) - mean / 2) * fitted["hurst_se"]) ** 2 + 1 / (2 * n),
-        "flags": fitted["flags"],
-    }
+    variance = ((np.log(steps) - mean / 2) * fitted["hurst_se"]) ** 2 + 1 / (2 * steps)
+    return Scales(
+        np.log(fitted["sigma"]) + fitted["hurst"] * np.log(steps), variance, fitted["flags"], n
+    )
 
 
-def paper_scale(levels: Array, local: LocalEstimator) -> tuple[float, float, int]:
+@functools.lru_cache(maxsize=16)
+def one_scale(log: float, variance: float, flags: int, n: int) -> Scales:
+    return Scales(np.array([log]), np.array([variance]), np.array([flags], FLAG_DTYPE), n)
+
+
+def paper_scale(levels: Array, local: LocalEstimator) -> Scales:
     """Remark 3.7's ln K, its variance under Brownian motion, and flags.
 
     Take the windows whose K = 1 estimate is in the 95% band around ½. K is the intercept of the
     log standard deviation of their distinct q-step increments on ``ln(q/(n−1))``, q = 1..δ.
     """
     n, window = len(levels), local.window
-    band = 1.96 * local.standard_error(np.array([0.5]), n)
-    inside = np.concatenate([[0], np.cumsum(np.abs(local.hurst(levels, 0.0, n) - 0.5) < band)])
+    if unfit := screen(Samples.of_rows(levels[None]), window + 2)[0]:
+        return one_scale(np.nan, np.nan, unfit, n)
+    band = 1.96 * np.interp(0.5, _TABLE_NODES, _spread(local)) / local.span(n)
+    hurst = (local.offset - local.log_sums(levels.copy(), np.array([0, n]))) / (
+        local.power * local.span(n)
+    )
+    inside = np.concatenate([[0], np.cumsum(np.abs(hurst - 0.5) < band)])
     if inside[-1] < 2:
-        return np.nan, np.nan, Flag.not_converged
+        return one_scale(np.nan, np.nan, Flag.not_converged, n)
     lags, start = np.arange(1, window + 1), np.arange(n)
     # The increment from j to j + q lies in the windows that end from j + q to j + δ.
     chosen = [inside[np.minimum(start[:-q] + window + 1, n)] > inside[start[q:]] for q in lags]
@@ -91,4 +149,4 @@ def paper_scale(levels: Array, local: LocalEstimator) -> tuple[float, float, int
     short, long = np.minimum.outer(lags, lags), np.maximum.outer(lags, lags)
     overlap = short - (short**2 - 1) / (3 * long)  # the sum of squared correlations
     variance = intercept @ overlap @ intercept / (2 * chosen[0].sum())
-    return float(intercept @ np.log(deviations)), float(variance), 0
+    return one_scale(intercept @ np.log(deviations), variance, 0, n)

@@ -17,6 +17,8 @@ from roughdist.flags import FLAG_DTYPE
 
 # Values in a batch of rows: with its transform, it stays in a core's own cache.
 BATCH_VALUES = 1 << 16
+# Two increments count as equal within these shares of the level and of the increment.
+ROUNDING = (1e-14, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def bends(levels: Array) -> Array:
     """Where an increment differs from the one before by more than rounding (last axis)."""
     middle = levels[..., 1:-1]
     before, after = middle - levels[..., :-2], levels[..., 2:] - middle
-    return np.abs(after - before) > 1e-14 * np.abs(middle) + 1e-9 * np.abs(before)
+    return np.abs(after - before) > ROUNDING[0] * np.abs(middle) + ROUNDING[1] * np.abs(before)
 
 
 def groups(keys: Array) -> Iterator[tuple[int, Array]]:
