@@ -19,6 +19,11 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel. Python cannot call it, and so it compiles sooner."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)

@@ -56,7 +56,7 @@ class LocalEstimator:
     power: float
 
     def log_sums(self, levels: Array, edges: Array) -> Array:
-        """``ln Σ|y_{j+q} − y_j|^k`` of the window ending on each level of series laid end to end."""
+        """``ln Σ|y_{j+q} − y_j|^k`` of the window that ends on each level, series by series."""
         from roughdist.estimators.bianchi_loops import moving_variations
 
         sums = moving_variations(levels, edges, self.window, self.lag, self.power)

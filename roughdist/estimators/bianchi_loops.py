@@ -3,23 +3,23 @@
 import numpy as np
 
 from roughdist.arrays import Array
-from roughdist.jit import kernel
+from roughdist.jit import kernel, subroutine
 
 
-@kernel
+@subroutine
 def _add(left: Array, right: Array, out: Array) -> None:
     for j in range(len(out)):
         out[j] = left[j] + right[j]
 
 
-@kernel
+@subroutine
 def _moving_variation(levels: Array, window: int, lag: int, power: float, out: Array) -> None:
     """``Σ|y_{j+lag} − y_j|^power`` over the `window` + 1 levels that end on each position.
 
     Sums of 2, 4, 8, … terms are built by doubling, and added by the binary digits of the count.
     Nothing is subtracted, so an outlier leaves no rounding error when it drops out.
     """
-    out[:window] = np.nan
+    out[:window].fill(np.nan)
     if len(levels) <= window:
         return
     count, later, sums = window - lag + 1, levels[lag:], out[window:]
@@ -29,7 +29,7 @@ def _moving_variation(levels: Array, window: int, lag: int, power: float, out: A
     if power != 1:
         for j in range(len(terms)):
             terms[j] = terms[j] * terms[j] if power == 2 else terms[j] ** power
-    sums[:] = 0.0
+    sums.fill(0.0)
     width, covered = 1, 0
     while True:
         if count & width:
@@ -53,13 +53,13 @@ def moving_variations(levels: Array, edges: Array, window: int, lag: int, power:
     return sums
 
 
-@kernel
+@subroutine
 def _bends(levels: Array, i: int, tolerances: tuple[float, float]) -> bool:
     before, after = levels[i] - levels[i - 1], levels[i + 1] - levels[i]
     return bool(abs(after - before) > tolerances[0] * abs(levels[i]) + tolerances[1] * abs(before))
 
 
-@kernel
+@subroutine
 def _flat_windows(levels: Array, window: int, tolerances: tuple[float, float]) -> Array:
     """Whether the window that ends on each level has equal increments; empty if none has."""
     # Every window holds one of these probes, and on real data they settle the matter.
@@ -74,7 +74,7 @@ def _flat_windows(levels: Array, window: int, tolerances: tuple[float, float]) -
     return flat
 
 
-@kernel
+@subroutine
 def _errors(hursts: Array, spread: Array, factor: float, variance: float, out: Array) -> None:
     last = len(spread) - 1
     for j in range(len(out)):
@@ -89,7 +89,7 @@ def _errors(hursts: Array, spread: Array, factor: float, variance: float, out: A
             out[j] *= factor
 
 
-@kernel
+@subroutine
 def _report_one(
     levels: Array,
     logs: Array,
@@ -132,8 +132,7 @@ def _report_one(
             flags[j] = inherited | (out_of_range if (hurst <= 0) | (hurst >= 1) else 0)
             failures += not abs(hurst) < np.inf
         _errors(hursts, spread, 1 / span, variances[scale], errors)
-        if len(out[2]):
-            out[2][run] = np.exp(log_scales[scale])
+        out[2][run].fill(np.exp(log_scales[scale]))  # of no length if K is given
         early = min(max(window - end, 0), size)
         for j in range(size if len(flat) or failures > early else early):
             if end + j < window:

@@ -42,7 +42,9 @@ def larch(samples: Samples, dt: float, *, memory: int, smoothing: float) -> Colu
             else np.nan,
             "larch_a": point[0] * model.unit,
             "larch_c": point[1],
-            "loglik": -count / 2 * (model.value(point)[0] + np.log(2 * np.pi * model.unit**2)),
+            "loglik": -count
+            / 2
+            * (model.value(point)[0] + np.log(2 * np.pi) + 2 * np.log(model.unit)),
             "flags": flags,
         }
         return {name: np.array([value]) for name, value in found.items()}
@@ -86,7 +88,7 @@ class _Terms(NamedTuple):
 
 class Contrast:
     def __init__(self, returns: Array, memory: int, smoothing: float) -> None:
-        self.unit = float(np.sqrt(np.mean(returns**2)))
+        self.unit = root_mean_square(returns)
         self.returns, self.memory = returns / self.unit, memory
         self.h = smoothing * self.returns.var()
         self.squares = self.returns[memory:] ** 2
@@ -139,6 +141,8 @@ class Contrast:
             if not np.abs(step).max() < 1e-2:
                 break
             point = np.clip(point - step, *_BOUNDS.T)
+        if not np.isfinite(self.value(point)[0]):
+            return np.full(3, np.nan), Flag.not_converged
         settled = np.abs(self.value(point)[1][free]).max(initial=0) < 1e-6
         return point, Flag.at_bound * (not free.all()) | Flag.not_converged * (not settled)
 
@@ -165,6 +169,11 @@ class Contrast:
         options = {"ftol": 1e-13, "gtol": 1e-7, "maxfun": 200}
         found = minimize(self.value, start, args=(h,), jac=True, bounds=_BOUNDS, options=options)
         return found.fun, found.x
+
+
+def root_mean_square(values: Array) -> float:
+    largest = np.abs(values).max()  # the squares themselves may overflow
+    return float(largest * np.sqrt(np.mean((values / largest) ** 2)))
 
 
 def _solve(matrix: Array, right: Array) -> Array:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from roughdist.arrays import Array, Columns
+from roughdist.estimators.larch import root_mean_square
 from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
 from roughdist.processes.larch import weights
@@ -40,7 +41,7 @@ def larch_unsigned(
 def _fit(sizes: Array, memory: int, particles: int, seed: int) -> Columns:
     from roughdist.estimators.sign_filter import log_likelihood
 
-    unit = np.sqrt(np.mean(sizes**2))
+    unit = root_mean_square(sizes)
     sizes, rng = sizes / unit, stream(seed, "larch_unsigned")
 
     def parameters(point: Array) -> tuple[float, Array]:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from roughdist.arrays import Array
-from roughdist.jit import kernel
+from roughdist.jit import kernel, subroutine
 
 # Added to σ², in units of the mean squared return, since real returns can be exactly zero.
 FLOOR = 0.01
 
 
-@kernel
+@subroutine
 def _next(state: np.uint64) -> np.uint64:
     """Marsaglia's xorshift: the filter needs a bit a particle a day, and a library call is dear."""
     state ^= state << np.uint64(13)

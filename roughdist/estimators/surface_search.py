@@ -8,10 +8,10 @@ minimum of that profile is polished by Newton's method.
 import numpy as np
 
 from roughdist.arrays import Array
-from roughdist.jit import kernel
+from roughdist.jit import kernel, subroutine
 
 
-@kernel
+@subroutine
 def _polynomial(coefficients: Array, x: float) -> tuple[float, float, float]:
     value = slope = half_curvature = 0.0
     for degree in range(len(coefficients) - 1, -1, -1):
@@ -21,7 +21,7 @@ def _polynomial(coefficients: Array, x: float) -> tuple[float, float, float]:
     return value, slope, 2 * half_curvature
 
 
-@kernel
+@subroutine
 def _step(
     x: float, slope: float, curvature: float, low: float, high: float
 ) -> tuple[float, float, float]:
@@ -37,7 +37,7 @@ def _step(
     return target, low, high
 
 
-@kernel
+@subroutine
 def _descend(coefficients: Array, x: float, tolerance: float) -> tuple[float, float]:
     """The minimum of a polynomial on [−1, 1] downhill from x, and its value."""
     low, high, value = -2.0, 2.0, np.nan
@@ -51,17 +51,17 @@ def _descend(coefficients: Array, x: float, tolerance: float) -> tuple[float, fl
     return x, value
 
 
-@kernel
+@subroutine
 def _combine(weights: Array, rows: Array, first: int, out: Array) -> None:
     """``out = weights @ rows[:, first : first + len(out)]``."""
-    out[:] = 0.0
+    out.fill(0.0)
     for i in range(len(weights)):
         weight, row = weights[i], rows[i, first : first + len(out)]
         for j in range(len(out)):
             out[j] += weight * row[j]
 
 
-@kernel
+@subroutine
 def _best_hurst(
     values: Array, points: Array, to_powers: Array, work: Array, tolerance: float
 ) -> tuple[int, float, float]:
@@ -80,11 +80,11 @@ def _best_hurst(
     return found
 
 
-@kernel
+@subroutine
 def _node_weights(t: float, to_chebyshev: Array, basis: Array, out: Array) -> None:
     """Weights on the nodes of t that give the value and its first two derivatives."""
-    basis[:, :2] = 0.0
-    basis[0, 0], basis[0, 1], basis[1, 1] = 1.0, t, 1.0
+    basis[0, 0], basis[1, 0], basis[2, 0] = 1.0, 0.0, 0.0
+    basis[0, 1], basis[1, 1], basis[2, 1] = t, 1.0, 0.0
     for k in range(2, basis.shape[1]):
         basis[0, k] = 2 * t * basis[0, k - 1] - basis[0, k - 2]
         basis[1, k] = 2 * t * basis[1, k - 1] - basis[1, k - 2] + 2 * basis[0, k - 1]

@@ -8,17 +8,17 @@ every loop runs forwards and vectorises.
 import numpy as np
 
 from roughdist.arrays import Array
-from roughdist.jit import kernel
+from roughdist.jit import kernel, subroutine
 
 
-@kernel
+@subroutine
 def _start(size: int) -> tuple[Array, Array]:
     forward, backward = np.zeros(size), np.zeros(size)
     forward[0] = backward[size - 1] = 1.0
     return forward, backward
 
 
-@kernel
+@subroutine
 def _dot(left: Array, right: Array) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -26,7 +26,7 @@ def _dot(left: Array, right: Array) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _raise_order(
     forward: Array, backward: Array, covariance: Array, order: int, variance: float
 ) -> float:

@@ -1,0 +1,27 @@
+import os
+
+import support
+from dask_gateway import Gateway
+
+
+def test_a_cluster_is_created_scaled_used_and_shut_down(gateway, tmp_path):
+    address, server = gateway
+    run = [*support.COMMAND, "run", support.write_study(tmp_path), "-o", tmp_path / "out"]
+    environment = os.environ | {"DASK_GATEWAY__ADDRESS": address}
+
+    def workers():
+        return [p for p in support.alive(server.children()) if "worker" in p.cmdline()]
+
+    with support.started(
+        [*run, "--cluster", "gateway", "--workers", 2], tmp_path / "log", env=environment
+    ) as job:
+        support.wait_until(lambda: len(workers()) == 2 or job.poll() is not None, "two workers")
+        support.wait_until(
+            lambda: (tmp_path / "out" / "zarr.json").exists() or job.poll() is not None, "the store"
+        )
+        support.assert_on_loopback([server, *server.children(recursive=True)])
+        assert job.wait(180) == 0, (tmp_path / "log").read_text()
+    support.assert_rolling_is_right(tmp_path / "out")
+    with Gateway(address) as connection:
+        assert connection.list_clusters() == []
+    support.wait_until(lambda: not workers(), "the workers to end")

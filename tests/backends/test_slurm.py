@@ -1,0 +1,102 @@
+import contextlib
+import getpass
+import os
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+import support
+
+CONFIGURATION = """
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+SlurmUser={user}
+SlurmdUser={user}
+AuthType=auth/munge
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+JobAcctGatherType=jobacct_gather/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0
+SlurmdParameters=config_overrides
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+ReturnToService=2
+KillWait=2
+NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 State=UNKNOWN
+PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+"""
+
+
+@pytest.fixture
+def slurm():
+    """A one-node Slurm of this test's own. Yields a function that runs its commands."""
+    munged, controller, node, _ = support.need("munged", "slurmctld", "slurmd", "sbatch")
+    if os.geteuid() or not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        skip = pytest.fail if os.environ.get("ROUGHDIST_NO_SKIPS") else pytest.skip
+        skip("a test Slurm needs root, and a host name that resolves to loopback")
+    with contextlib.ExitStack() as stack:
+        # A socket's path must be short, which pytest's folders are not.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (folder / "munge.key").write_bytes(os.urandom(128))
+        (folder / "munge.key").chmod(0o600)
+        facts = {
+            "host": socket.gethostname().partition(".")[0],
+            "user": getpass.getuser(),
+            "folder": folder,
+        }
+        (folder / "slurm.conf").write_text(
+            CONFIGURATION.format(ports=[support.free_port() for _ in "ab"], **facts)
+        )
+        environment = os.environ | {"SLURM_CONF": str(folder / "slurm.conf"), "INTERFACE": "lo"}
+
+        def run(*command, **options):
+            return subprocess.run(
+                command, env=environment, capture_output=True, text=True, timeout=240, **options
+            )
+
+        files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
+        munge = [munged, "--foreground", "--force", f"--socket={folder}/munge.socket", *files]
+        stack.enter_context(support.started(munge, folder / "munged.log"))
+        support.wait_until((folder / "munge.socket").exists, "munge")
+        daemons = [
+            stack.enter_context(
+                support.started([daemon, "-D"], folder / f"{i}.log", env=environment)
+            )
+            for i, daemon in enumerate((controller, node))
+        ]
+        support.wait_until(
+            lambda: run("sinfo", "-h", "-o", "%t").stdout.strip() == "idle", "Slurm", 60
+        )
+        support.assert_on_loopback(daemons)
+        stack.callback(run, "scancel", "--partition", "main")
+        yield run
+
+
+def test_the_batch_script_runs_a_study_on_slurm_workers(slurm, tmp_path):
+    script = support.ROOT / "deploy" / "slurm" / "run-study.sbatch"
+    done = slurm(
+        "sbatch",
+        "--wait",
+        "-o",
+        "log",
+        script,
+        support.write_study(tmp_path),
+        "out",
+        "2",
+        cwd=tmp_path,
+    )
+    assert done.returncode == 0, done.stderr + (tmp_path / "log").read_text()
+    support.assert_rolling_is_right(tmp_path / "out")
+    assert slurm("scontrol", "show", "job").stdout.count("JobName=dask-worker") == 2
+    support.wait_until(lambda: not slurm("squeue", "-h").stdout.strip(), "the workers' jobs to end")

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from support import PANEL
+
+import roughdist as rd
+
+LONG = rd.simulate.fou(700, hurst=0.2, kappa=10, assets=[r"$\frac{a$"])
+
+
+@pytest.fixture(scope="module")
+def results(finished):
+    return rd.open_results(finished)
+
+
+def drawn(figure):
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    return figure.axes
+
+
+def test_hurst_path_shows_the_estimate_its_band_and_the_series(results):
+    top, bottom = drawn(rd.plot.hurst_path(results, asset="B"))
+    expected = (
+        rd.rolling(PANEL.sel(asset="B"), windows=64).squeeze().dropna("time", subset=["hurst"])
+    )
+    np.testing.assert_allclose(top.lines[0].get_ydata(), expected["hurst"], atol=1e-7)
+    band = top.collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx(
+        (expected["hurst"] + 1.96 * expected["hurst_se"]).max().item()
+    )
+    np.testing.assert_array_equal(bottom.lines[0].get_ydata(), PANEL.sel(asset="B").dropna("time"))
+
+
+def test_heatmap_rows_keep_their_names(results):
+    axes = drawn(rd.plot.heatmap(results))[0]
+    names = [label.get_text() for label in axes.get_yticklabels()]
+    expected = results["rolling"]["hurst"].sel(asset=names).squeeze()
+    np.testing.assert_allclose(axes.images[0].get_array().filled(np.nan), expected, rtol=1e-6)
+
+
+def test_cross_section_and_test_statistics(results):
+    (axes,) = drawn(rd.plot.cross_section(results))
+    np.testing.assert_array_equal(
+        [line.get_xdata() for line in axes.lines], results["fit"]["hurst"]
+    )
+    for test in (
+        results["lr_test"].to_dataset(),
+        rd.lr_test(PANEL, windows=100, null="shared", draws=19),
+    ):
+        (axes,) = drawn(rd.plot.lr_statistics(test))
+        shown = np.concatenate([line.get_ydata() for line in axes.lines[1:]])
+        last = test["statistic"].isel(time=-1, missing_dims="ignore")
+        assert sorted(shown) == sorted(last.values.ravel())
+
+
+def test_cumulative_loss_ends_at_the_total_difference(results):
+    (axes,) = drawn(rd.plot.cumulative_loss(results, horizon=5, asset="C"))
+    scores = results["score"].to_dataset().sel(horizon=5, asset="C")
+    totals = (scores["mse"] * scores["nobs"]).values
+    assert axes.lines[0].get_ydata()[-1] == pytest.approx(totals[0] - totals[1])
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("periodogram", "whittle"),
+        ("periodogram", "fou_whittle"),
+        ("fou_profile", "fou_whittle"),
+        ("scaling", "scaling"),
+    ],
+)
+def test_diagnostics_show_the_fit_of_a_series_whatever_its_name(name, method):
+    legends = [axes.get_legend() for axes in drawn(getattr(rd.plot, name)(LONG))]
+    text = " ".join(
+        label.get_text() for legend in legends if legend for label in legend.get_texts()
+    )
+    assert f"H = {rd.fit(LONG, methods=method)['hurst'].item():.3f}" in text
+
+
+def test_the_constancy_plot_shows_the_tests_slope():
+    (axes,) = drawn(rd.plot.constancy(LONG))
+    assert (
+        axes.lines[1].get_label()
+        == f"slope {rd.constancy_test(LONG, draws=19)['slope'].item():.2f}"
+    )
+
+
+def test_what_cannot_be_drawn_is_explained(results):
+    for call, message in [
+        (lambda: rd.plot.hurst_path(results), "name one"),
+        (lambda: rd.plot.periodogram(results, asset="Z"), "unknown asset"),
+        (lambda: rd.plot.constancy(results, asset="A"), "needs 600"),
+        (lambda: rd.plot.heatmap(rd.fit(PANEL)), "rolling or bianchi"),
+    ]:
+        with pytest.raises(rd.InputError, match=message):
+            call()
