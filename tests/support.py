@@ -112,8 +112,9 @@ def assert_on_loopback(processes):
     hosts = set()
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
-            hosts |= {c.laddr.ip for c in process.net_connections("tcp") if c.status == "LISTEN"}
-    assert hosts == {"127.0.0.1"}
+            sockets = [c for c in process.net_connections("tcp") if c.status == "LISTEN"]
+            hosts |= {(c.laddr.ip, " ".join(process.cmdline())) for c in sockets}
+    assert {host for host, _ in hosts} == {"127.0.0.1"}, hosts
 
 
 @contextlib.contextmanager

@@ -15,6 +15,6 @@ c.DaskGateway.backend_class = "dask_gateway_server.backends.local.UnsafeLocalBac
 
 # The defaults call `dask-scheduler` and `dask-worker`, which Dask no longer installs.
 c.ClusterConfig.scheduler_cmd = [sys.executable, "-m", "dask", "scheduler"]
-c.ClusterConfig.worker_cmd = [sys.executable, "-m", "dask", "worker"]
+c.ClusterConfig.worker_cmd = [sys.executable, "-m", "dask", "worker", "--host", "127.0.0.1"]
 c.ClusterConfig.worker_cores = 1
 c.ClusterConfig.worker_memory = "2 G"

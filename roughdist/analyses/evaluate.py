@@ -82,8 +82,8 @@ def lazy_tiles(
 def _compute_block(
     rows: Array, names: Array, times: Array, stamps: Array, *, plan: Plan
 ) -> Columns:
-    with one_blas_thread():
-        return compute_tile(plan, rows, names, times, stamps)
+    one_blas_thread()
+    return compute_tile(plan, rows, names, times, stamps)
 
 
 def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":

@@ -4,31 +4,22 @@ import contextlib
 import ctypes
 import functools
 import os
-import threading
-from collections.abc import Iterator
+import sys
 from typing import Any
 
 import numpy as np
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
-_lock = threading.Lock()
-_state: dict[str, Any] = {"tasks": 0, "limiter": None}
 
 
-@contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Dask has a task on every core. The limit is the process's, so the last task lifts it."""
-    with _lock:
-        if not _state["tasks"]:
-            _state["limiter"] = _controller().limit(limits=1, user_api="blas")
-        _state["tasks"] += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _state["tasks"] -= 1
-            if not _state["tasks"]:
-                _state["limiter"].restore_original_limits()
+def one_blas_thread() -> None:
+    """On a worker of a cluster, where Dask has a task on every core. The limit stays in force."""
+    if "distributed" in sys.modules:
+        try:
+            sys.modules["distributed"].get_worker()
+        except ValueError:
+            return
+        _controller().limit(limits=1, user_api="blas")
 
 
 @functools.cache

@@ -21,6 +21,11 @@ from roughdist.panels.messages import redact
 _DEFAULT_REMOTE_WORKERS = 2
 
 
+class _OwnClient(Client):
+    def __del__(self) -> None:
+        """It is always closed in good time. Dask's would hang on one that failed to connect."""
+
+
 def check_cluster(client: Any, cluster: Any, workers: Any) -> None:
     if workers is not None:
         checks.whole("workers", workers)
@@ -71,7 +76,7 @@ def _start(stack: contextlib.ExitStack, cluster: str, workers: int | None) -> Cl
         target.adapt(minimum=count, maximum=count)
     elif cluster == "local":
         target = _local_cluster(stack, workers or CPU_COUNT)
-    return stack.enter_context(Client(target, set_as_default=False))  # type: ignore[no-any-return]
+    return stack.enter_context(_OwnClient(target, set_as_default=False))  # type: ignore[no-any-return]
 
 
 def _extra(module: str, extra: str) -> Any:

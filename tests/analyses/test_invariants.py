@@ -70,7 +70,7 @@ def test_no_value_depends_on_later_data(name, seed, date, change):
     panel = ragged(rng)
     other = panel.copy()
     junk = rng.choice([np.nan, np.inf, 0.0, 1e200, -50.0, 0.3], (4, DAYS - date - 1))
-    other[:, date + 1 :] = junk * rng.random(junk.shape).round(1 if seed % 2 else 9)
+    other[:, date + 1 :] = junk * (0.1 + rng.random(junk.shape).round(seed % 9))
     if change != "replace":
         panel, other = (
             (panel, panel[:, : date + 1]) if change == "remove" else (panel[:, : date + 1], other)

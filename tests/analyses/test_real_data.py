@@ -1,4 +1,4 @@
-"""Known answers on real data. Unless a paper is named, they are from slow direct implementations."""
+"""Known answers on real data. Unless a paper is named, from slow direct implementations."""
 
 import warnings
 from pathlib import Path

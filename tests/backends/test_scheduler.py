@@ -72,3 +72,23 @@ def test_workers_that_cannot_reach_the_store_are_found_before_any_work(
     with pytest.raises(rd.JobError, match=r"does not see .* every worker mounts"):
         rd.run(support.study(), tmp_path / "shared", client=client)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_task_has_one_blas_thread_whatever_the_worker_started_with(tmp_path):
+    def threads(window):
+        import numpy  # noqa: F401
+        import threadpoolctl
+
+        return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
+        mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="2"),
+        LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        assert list(client.run(threads, None).values()) == [min(os.cpu_count(), 2)]
+        tables = support.study(backtest={"models": [threads], "window": 30})
+        forecasts = rd.run(tables, tmp_path, client=client)["backtest"]["forecast"]
+        assert forecasts.max() == 1

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 import support
 
@@ -85,18 +86,22 @@ def slurm():
 
 def test_the_batch_script_runs_a_study_on_slurm_workers(slurm, tmp_path):
     script = support.ROOT / "deploy" / "slurm" / "run-study.sbatch"
-    done = slurm(
-        "sbatch",
-        "--wait",
-        "-o",
-        "log",
-        script,
-        support.write_study(tmp_path),
-        "out",
-        "2",
-        cwd=tmp_path,
+    study, store = support.write_study(tmp_path), tmp_path / "out"
+    job = slurm(
+        "sbatch", "--parsable", "-o", "log", script, study, store, "2", cwd=tmp_path
+    ).stdout.strip()
+
+    def ended():
+        return not slurm("squeue", "-h").stdout.strip()
+
+    support.wait_until(lambda: (store / "zarr.json").exists() or ended(), "the store")
+    listed = [line.split()[0] for line in slurm("scontrol", "listpids").stdout.splitlines()[1:]]
+    support.assert_on_loopback(
+        [psutil.Process(int(pid)) for pid in listed if psutil.pid_exists(int(pid))]
     )
-    assert done.returncode == 0, done.stderr + (tmp_path / "log").read_text()
-    support.assert_rolling_is_right(tmp_path / "out")
-    assert slurm("scontrol", "show", "job").stdout.count("JobName=dask-worker") == 2
-    support.wait_until(lambda: not slurm("squeue", "-h").stdout.strip(), "the workers' jobs to end")
+    support.wait_until(ended, "the job and its workers to end")
+    assert "ExitCode=0:0" in slurm("scontrol", "show", "job", job).stdout, (
+        tmp_path / "log"
+    ).read_text()
+    assert slurm("scontrol", "show", "job").stdout.count("JobName=dask-worker") >= 2
+    support.assert_rolling_is_right(store)

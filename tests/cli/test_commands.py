@@ -45,7 +45,7 @@ def test_every_command_has_an_example_that_parses(name, capsys):
 
 
 def test_help_imports_no_numerical_library():
-    script = "import sys; from roughdist.cli.main import build_parser as b; b(); print('numpy' in sys.modules)"
+    script = "import sys, roughdist.cli.main as m; m.build_parser(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 

@@ -8,7 +8,6 @@ import pytest
 import support
 import xarray as xr
 from support import ANALYSES, PANEL, files_of, study
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import roughdist as rd
 from roughdist.analyses.fit import RollingPlan
@@ -37,7 +36,8 @@ def test_plain_xarray_opens_it_without_a_warning(finished):
     script = (
         "import sys, warnings, xarray, zarr; warnings.simplefilter('error');"
         f"tree = xarray.open_datatree({str(finished)!r}).load();"
-        "print(tree.attrs['roughdist_format'], 'roughdist' in sys.modules, tree['fit']['asset'][0].item())"
+        "print(tree.attrs['roughdist_format'], 'roughdist' in sys.modules,"
+        "tree['fit']['asset'][0].item())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
         "1",
@@ -165,24 +165,10 @@ def test_a_corrupt_chunk_is_an_error_and_not_a_number(finished, tmp_path):
         rd.open_results(store)["fit"].compute()
 
 
-def test_a_task_has_one_blas_thread(client, tmp_path):
-    def threads(window):
-        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
-
-    with threadpool_limits(2):
-        results = rd.run(
-            study(PANEL[:1, -40:], backtest={"models": [threads], "window": 30}),
-            tmp_path,
-            client=client,
-        )
-        assert results["backtest"]["forecast"].max() == 1
-        assert threads(None) == 2
-
-
 def test_workers_are_checked_before_any_work(client, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(preflight, "__version__", "99")
-        with pytest.raises(rd.JobError, match="this client has 99. Install the same version"):
+        with pytest.raises(rd.JobError, match=r"this client has 99\. Install the same version"):
             rd.run(study(), tmp_path / "out.zarr", client=client)
     assert not list(tmp_path.iterdir())
 

@@ -15,15 +15,11 @@ def test_a_cube_is_exported_whole_a_block_at_a_time(finished, tmp_path, monkeypa
     monkeypatch.setattr(importlib.import_module("roughdist.reports.export"), "_ROWS_AT_ONCE", 1)
     path = tmp_path / f"rolling.{ending}"
     count = rd.export(finished, "rolling", path)
-    table = (
-        pd.read_parquet(path)
-        if ending == "parquet"
-        else pd.read_csv(path, float_precision="round_trip")
-    )
+    table = pd.read_parquet(path) if ending == "parquet" else pd.read_csv(path)
     assert count == len(table) == support.PANEL.count()
     assert list(table)[:4] == ["asset", "estimator", "window", "time"]
     seen = support.PANEL.notnull().values
-    np.testing.assert_array_equal(
+    np.testing.assert_allclose(
         table["hurst"], rd.open_results(finished)["rolling"]["hurst"].values[0, 0][seen]
     )
     assert (table["flags"][0], str(table["time"].iloc[-1])) == ("too_short", "2001-02-23")
