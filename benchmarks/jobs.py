@@ -42,7 +42,7 @@ def kernel_seconds(source: str) -> float:
     warm_up()
     panel = rd.read_panel(source)
     blocks = (panel[first : first + 32].compute() for first in range(0, len(panel), 32))
-    return sum(seconds(lambda block=block: kernels(block)) for block in blocks)  # type: ignore[misc]
+    return sum(seconds(lambda block=block: kernels(block)) for block in blocks)
 
 
 def job(source: str, workers: int) -> dict[str, Any]:

@@ -21,7 +21,8 @@ _OPTIONS: dict[str, Any] = {
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel. Python cannot call it, and so it compiles sooner."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -27,6 +27,7 @@ def evaluate(plan: Plan, source: Any, *, checked: bool = False) -> xr.Dataset:
     panel = as_panel(source)
     if not checked:
         plan.check(panel)
+    arrays: dict[str, Any]
     if panel.lazy:
         rows, columns = tile_shape(plan, *panel.data.shape)
         # Follow the caller's chunks, as far as they are not too big.

@@ -116,7 +116,7 @@ class LrPlan(Plan):
         index, found = index[solved], {name: column[solved] for name, column in found.items()}
         n, observed = samples.lengths[index] - 1, (found["statistic"], found["hurst"])
         if self.null == "asset":
-            streams = (stream(self.seed, self.name, *key(i)) for i in index)
+            streams = (stream(self.seed, self.name, *key(i)) for i in index.tolist())
             found |= likelihood_ratio.own_null(*observed, n, self.draws, streams)
         else:
             n = n if self.windows else likelihood_ratio.grid_length(n)
@@ -143,7 +143,7 @@ class ConstancyPlan(Plan):
         samples, long_gap = tile.whole()
         fitted = default_estimator("whittle")(samples, at_least=constancy.MINIMUM)
         out["nobs"][:], out["flags"][:] = samples.lengths, fitted["flags"] | long_gap
-        for i in np.flatnonzero(np.isfinite(fitted["hurst"])):
+        for i in np.flatnonzero(np.isfinite(fitted["hurst"])).tolist():
             increments, hurst = np.diff(samples.series(i)), fitted["hurst"][i]
             slope = constancy.slopes(increments[None])[0]
             if not np.isfinite(slope):

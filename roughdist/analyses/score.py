@@ -118,7 +118,7 @@ class Scoring:
     def _means(self, forecasts: xr.Dataset) -> tuple[xr.Dataset, xr.DataArray]:
         """Each asset's mean scores, and the squared errors, which are NaN off the shared dates."""
         error = forecasts["forecast"] - forecasts["actual"]
-        shared = np.isfinite(error).all("model")
+        shared = (abs(error) < np.inf).all("model")
         nobs = shared.sum("time")
 
         def mean(values: xr.DataArray) -> xr.DataArray:

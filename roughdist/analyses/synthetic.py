@@ -55,7 +55,7 @@ def synthetic_panel(
         data = blocks.map_blocks(
             block, new_axis=1, chunks=(blocks.chunks[0], (n,)), meta=np.empty((0, 0))
         )
-    days = np.busday_offset(_FIRST_DAY, np.arange(n))
+    days = np.busday_offset(np.array(_FIRST_DAY, "M8[D]"), np.arange(n))
     # Nanoseconds, as read_panel gives, reach only to the year 2262.
     times = days.astype("datetime64[ns]" if n < 65_000 else "datetime64[s]")
     attrs = {"long_name": f"simulated {quantity}", "units": "1", "quantity": quantity}

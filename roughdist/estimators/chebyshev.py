@@ -144,8 +144,8 @@ def _newton(coefficients: Array, x: Array, low: Array, high: Array) -> Array:
     degrees = np.arange(1.0, len(coefficients))[:, None]
     slopes = coefficients[1:] * degrees
     curvatures = slopes[1:] * degrees[:-1]
-    answer, active = x.copy(), np.arange(len(x))
-    moving = np.ones(len(x), bool)
+    answer, moving = x.copy(), np.ones(len(x), bool)
+    active: Array = np.arange(len(x))
     for _ in range(64):
         slope, curvature = horner(slopes, x), horner(curvatures, x)
         low, high = np.where(slope > 0, low, x), np.where(slope > 0, x, high)

@@ -44,7 +44,7 @@ def _fit(samples: Samples, group: Spectra, dt: float) -> Columns:
 
     slow_starts, fast_starts = whittle_start(False), whittle_start(True)
     found = np.full((len(samples), 5), np.nan)
-    for i in np.flatnonzero(np.isfinite(slow_starts).all(axis=1)):
+    for i in np.flatnonzero(np.isfinite(slow_starts).all(axis=1)).tolist():
         y = samples.series(i) - samples.series(i).mean()
         found[i] = _maximise(y, slow_starts[i], SLOWEST, RIDGE)
         if found[i, 1] >= RIDGE:

@@ -122,7 +122,7 @@ def _fbm_weights(window: int, horizons: tuple[int, ...], piece: int) -> tuple[Ar
         totals, age = np.cumsum(covariance), np.arange(n)[::-1, None]
         with_future = totals[age + h] - totals[age]
         on_increments = solve_toeplitz(covariance[:n], with_future)
-        variances[node] = h ** (2 * hurst) - np.vecdot(on_increments, with_future, axis=0)
+        variances[node] = h ** (2 * hurst) - (on_increments * with_future).sum(axis=0)
         weights[:, :, node] = -np.diff(on_increments, axis=0, prepend=0, append=-1)
     return weights.reshape(window, -1), np.log(variances)
 

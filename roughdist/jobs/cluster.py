@@ -60,11 +60,10 @@ def connected(client: Client | None, cluster: str | None, workers: int | None) -
 
 def _start(stack: contextlib.ExitStack, cluster: str, workers: int | None) -> Client:
     if cluster == "gateway":
-        gateway = stack.enter_context(_extra("dask_gateway", "gateway").Gateway())
-        started = gateway.new_cluster()
+        started = _extra("dask_gateway", "gateway").Gateway().new_cluster()
         stack.callback(started.shutdown)
         started.scale(workers or _DEFAULT_REMOTE_WORKERS)
-        return stack.enter_context(started.get_client(set_as_default=False))  # type: ignore[no-any-return]
+        return stack.enter_context(started.get_client(set_as_default=False))
     target: Any = cluster
     if cluster == "slurm":
         fallbacks = {"cores": 1, "memory": "4GB"}
@@ -76,7 +75,7 @@ def _start(stack: contextlib.ExitStack, cluster: str, workers: int | None) -> Cl
         target.adapt(minimum=count, maximum=count)
     elif cluster == "local":
         target = _local_cluster(stack, workers or CPU_COUNT)
-    return stack.enter_context(_OwnClient(target, set_as_default=False))  # type: ignore[no-any-return]
+    return stack.enter_context(_OwnClient(target, set_as_default=False))
 
 
 def _extra(module: str, extra: str) -> Any:
@@ -92,7 +91,7 @@ def _local_cluster(stack: contextlib.ExitStack, workers: int) -> LocalCluster:
     stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
     with _interrupts_held(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Creating scratch directories")
-        return stack.enter_context(  # type: ignore[no-any-return]
+        return stack.enter_context(
             LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -112,7 +111,7 @@ def _main_script_hidden() -> Iterator[None]:
     ``if __name__ == "__main__"``. Dask sends them the script's functions by value.
     """
     names = vars(sys.modules["__main__"])
-    hidden = {key: names[key] for key in ("__file__", "__spec__") if key in names}
+    hidden: dict[str, Any] = {key: names[key] for key in ("__file__", "__spec__") if key in names}
     names.update(dict.fromkeys(hidden))
     try:
         yield

@@ -12,7 +12,7 @@ from roughdist.analyses.variables import labels
 from roughdist.errors import StoreError, some
 from roughdist.jobs.claim import running_job
 from roughdist.jobs.place import JOB, Place
-from roughdist.jobs.store import DERIVED_GROUPS, Store
+from roughdist.jobs.store import DERIVED_GROUPS, FAILURES, Store
 
 _REMEDIES = {
     "unfinished": "Run the same `roughdist run` again to finish it.",
@@ -81,7 +81,7 @@ def status_of(store: Store) -> Status:
     else:
         whole = all(done == total for done, total in tiles.values())
         state = "complete" if whole and not derived and store.frame_keys() <= present else "damaged"
-    failures = store.place.get(f"{JOB}/failures.txt") if state != "complete" else None
+    failures = store.place.get(FAILURES) if state != "complete" else None
     return Status(
         str(store.place),
         state,

@@ -110,8 +110,10 @@ def _earlier_store(place: Place, study: Study) -> Store | None:
         return None
     if store.staged():
         raise StoreError(f"{place} has an unfinished update. Run that `roughdist update` again.")
-    stored, wanted = (s | {"input": {}} for s in (store.attrs["settings"], study.settings))
-    if found := differences(stored, wanted):
+    # The input is compared by its values, later: the same data may come from another file.
+    if found := differences(
+        store.attrs["settings"] | {"input": {}}, study.settings | {"input": {}}
+    ):
         raise StoreError(
             f"{place} was made with other settings: {'; '.join(found)}. "
             "Use those settings, or another path."

@@ -9,6 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask import delayed
 from distributed import Future
 
 from roughdist import __version__
@@ -21,11 +22,9 @@ from roughdist.arrays import Array, Columns
 from roughdist.errors import JobError, some
 from roughdist.jobs.place import JOB, Place
 from roughdist.jobs.session import RETRIES, Session
-from roughdist.jobs.store import DERIVED_GROUPS, Store, chunk_of
+from roughdist.jobs.store import DERIVED_GROUPS, FAILURES, Store, chunk_of
 from roughdist.jobs.stored_array import Index, StoredArray
 from roughdist.jobs.study import Study
-
-FAILURES = f"{JOB}/failures.txt"
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class TileWriter:
 
 def lazily(array: StoredArray, **chunks: int) -> da.Array:
     """The array, read by tasks: `chunks` cells at a time along those dimensions, others whole."""
-    return da.from_array(  # type: ignore[no-any-return]
+    return da.from_array(
         array,
         chunks=tuple(chunks.get(dim, -1) for dim in array.dims),
         name=f"read-{uuid.uuid4().hex}",
@@ -124,8 +123,6 @@ def _write_q_values(session: Session, store: Store, group: str) -> None:
     p_values = xr.DataArray(lazily(arrays["p_value"], time=target.chunks[-1]), dims=target.dims)
     blocks = across_assets(p_values).data.to_delayed()
     writer = TileWriter(store.place, {"q_value": target})
-    from dask import delayed
-
     write = delayed(_write_q_block, pure=False)
     session.compute(f"{group}'s q-values", [write(writer, i, b) for i, b in np.ndenumerate(blocks)])
 

@@ -21,6 +21,7 @@ FORMAT = 1
 ROOT = "zarr.json"
 # An update is computed here, as a store that holds only the chunks that change.
 STAGING = f"{JOB}/update"
+FAILURES = f"{JOB}/failures.txt"
 # These need every asset's results, so they follow the tiles.
 DERIVED_GROUPS = ("score", "league")
 _ACROSS_ASSETS = "q_value"

@@ -1,6 +1,7 @@
 """A study: its input, and a table of arguments for each analysis. Checked before any work."""
 
 import contextlib
+import datetime
 import glob
 import inspect
 import json
@@ -187,6 +188,9 @@ def _beside(folder: Path, source: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    """An option of `read_panel` as JSON, in a form that it accepts again."""
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():g}s"
     if hasattr(value, "tolist") and not hasattr(value, "isoformat") and value.dtype.kind != "M":
         return value.tolist()
     return sorted(value) if isinstance(value, set | frozenset) else str(value)

@@ -47,20 +47,18 @@ def write_frame(
     memory = MemoryStore(files)
     for name, dataset in groups.items():
         _add_group(memory, name, dataset, shapes.get(name, []))
-    zarr.open_group(memory).attrs.update(
-        {
-            "roughdist_format": FORMAT,
-            "complete": False,
-            "revision": 0,
-            "groups": list(groups),
-            "settings": study.settings,
-            "tile_shapes": shapes,
-            "versions": {"roughdist": __version__, "python": platform.python_version()}
-            | {name: metadata.version(name) for name in LIBRARIES},
-            "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        }
-        | attrs
-    )
+    described: dict[str, Any] = {
+        "roughdist_format": FORMAT,
+        "complete": False,
+        "revision": 0,
+        "groups": list(groups),
+        "settings": study.settings,
+        "tile_shapes": shapes,
+        "versions": {"roughdist": __version__, "python": platform.python_version()}
+        | {name: metadata.version(name) for name in LIBRARIES},
+        "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+    }
+    zarr.open_group(memory).attrs.update(described | attrs)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(memory)

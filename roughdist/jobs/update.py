@@ -116,17 +116,7 @@ def _stored_study(store: Store, source: Any, reading: Mapping[str, Any], models:
         stored = {key: stored[key] for key in ("start", "where") if key in stored}
     tables = settings | {"input": stored | {"source": source, "end": None}}
     if "backtest" in settings:
-        own = {} if models is None else {getattr(m, "name", m): m for m in resolve_models(models)}
-        names = [m["name"] for m in settings["backtest"]["models"] if isinstance(m, dict)]
-        if lacking := [name for name in names if name not in own]:
-            raise InputError(
-                f"the backtest in {store.place} has your model {lacking[0]!r}, and a store holds "
-                "no code. Pass it again with models= (--model MODULE:FUNCTION)."
-            )
-        listed = [
-            {m["name"]: own[m["name"]].function} if isinstance(m, dict) else m  # type: ignore[union-attr]
-            for m in settings["backtest"]["models"]
-        ]
+        listed = _with_own_models(store, settings["backtest"]["models"], models)
         tables["backtest"] = settings["backtest"] | {"models": listed}
     study = load_study(tables, reading)
     before, now = (
@@ -138,6 +128,18 @@ def _stored_study(store: Store, source: Any, reading: Mapping[str, Any], models:
             "Pass the original, or run from scratch into another path."
         )
     return study
+
+
+def _with_own_models(store: Store, stored: list[Any], given: Any) -> list[Any]:
+    """The stored list of models, with the functions that the caller passes in their places."""
+    own = {m.name: m.function for m in resolve_models(given) if not isinstance(m, str)}
+    for model in stored:
+        if isinstance(model, dict) and model["name"] not in own:
+            raise InputError(
+                f"the backtest in {store.place} has your model {model['name']!r}, and a store "
+                "holds no code. Pass it again with models= (--model MODULE:FUNCTION)."
+            )
+    return [{m["name"]: own[m["name"]]} if isinstance(m, dict) else m for m in stored]
 
 
 def _finished(store: Store) -> Store:
@@ -230,8 +232,8 @@ def _blocks(
 ) -> list[tuple[Any, BlockMerge]]:
     """For each tile of the merged panel, its rows in the new data and how to merge them."""
     arrays, size = store.arrays("panel"), store.tile_shape("panel")[0]
-    times = (data["time"].values for data in (old, new, panel))
-    merge = Merge(arrays["level"], arrays["dropped"], *times, blanks)  # type: ignore[call-arg,arg-type]
+    old_times, new_times, times = (data["time"].values for data in (old, new, panel))
+    merge = Merge(arrays["level"], arrays["dropped"], old_times, new_times, times, blanks)
     in_new = new.get_index("asset").get_indexer(panel.get_index("asset"))
     dropped, blocks = dropped_counts(session, new, label), []
     for first in range(0, len(panel), size):

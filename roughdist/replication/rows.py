@@ -62,7 +62,7 @@ def mean_of(setting: str, quantity: str, draws: Array, paper: int = PAPER_REPLIC
     """A mean over our replications, where the paper took `paper` of them."""
     spread = float(np.std(draws, ddof=1))
     return Figure(
-        setting, quantity, np.mean(draws), spread / len(draws) ** 0.5, spread / paper**0.5
+        setting, quantity, float(np.mean(draws)), spread / len(draws) ** 0.5, spread / paper**0.5
     )
 
 

@@ -183,7 +183,7 @@ def noise(count: int, seed: int) -> Figures:
 def intervals(count: int, seed: int) -> Figures:
     """Coverage at 2,000 levels with sigma estimated; the fOU methods on fOU with kappa 5."""
     family = {m: [n for n, row in METHODS.items() if row.model == m] for m in ("fBm", "fOU")}
-    batches = [
+    batches: list[Any] = [
         (simulate.fbm, {}, [m for m in family["fBm"] if m != "whittle_noise"], 2 * count),
         (simulate.fou, {"kappa": 5}, [m for m in family["fOU"] if m != "fou_ml"], 2 * count),
         (simulate.fou, {"kappa": 5}, ["fou_ml"], count // 10),

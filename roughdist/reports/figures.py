@@ -62,7 +62,7 @@ def result_of(
         raise InputError(f"this plot needs the results of {' or '.join(groups)}")
     if "asset" not in source.dims:
         source = source.expand_dims("asset")
-    return source  # type: ignore[no-any-return]
+    return source
 
 
 def pick(data: Any, **labels: Any) -> Any:

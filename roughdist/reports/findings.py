@@ -12,7 +12,8 @@ from roughdist.reports.text import RANGE_CAVEAT
 
 
 def findings(results: xr.DataTree) -> list[str]:
-    level, found = results["panel"]["level"], []
+    level = results["panel/level"]
+    found: list[str] = []
     if "fit" in results:
         found += _fits(
             results["fit"].to_dataset().compute(), level.attrs.get("quantity", "the series")
@@ -68,7 +69,7 @@ def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
 
 
 def _test(test: xr.DataTree | xr.DataArray, claim: str) -> Iterator[str]:
-    q = test["q_value"].values
+    q = np.asarray(test["q_value"])
     if tested := int(np.isfinite(q).sum()):
         share = f"{(q <= 0.05).sum():,} of {counted(tested, 'asset')}"
         yield f"At a false-discovery rate of 5%, {share} {claim}."

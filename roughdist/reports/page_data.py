@@ -52,7 +52,7 @@ def _rounded(values: Array, digits: int) -> list[float | None]:
 
 def asset_table(results: xr.DataTree, rolling: Array | None) -> list[dict[str, Any]]:
     """Columns, each with a title, its values and, for numbers, the digits to show."""
-    quality = results["panel"]
+    quality = results["panel"].to_dataset()
     columns: list[dict[str, Any]] = [{"title": "Asset", "values": quality["asset"].values.tolist()}]
 
     def add(title: str, values: Any, digits: int) -> None:
@@ -90,13 +90,13 @@ def flag_counts(results: xr.DataTree) -> dict[str, list[int]]:
     """For each analysis, its count of results, then the count with each flag."""
     counts = {}
     for name in results.attrs["groups"]:
-        group = results[name]
+        group = results[name].to_dataset()
         if "flags" not in group or "asset" not in group.dims:
             continue
         size = 2 * max(Flag)
-        totals = sum(
-            np.bincount(b.values.ravel(), minlength=size) for b in asset_blocks(group["flags"])
-        )
+        totals = np.zeros(size, int)
+        for block in asset_blocks(group["flags"]):
+            totals += np.bincount(block.values.ravel(), minlength=size)
         if "time" in group.dims:  # a date with no observation is no result
             totals[Flag.no_data] = 0
         values = np.arange(size)

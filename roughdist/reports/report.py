@@ -40,13 +40,14 @@ def report(
     if not os.fspath(path).lower().endswith((".html", ".htm")):
         raise InputError(f"the report is a web page; end {path} in .html")
     results = open_results(store, storage_options=storage_options)
-    level = results["panel"]["level"]
+    panel = results["panel"].to_dataset()
+    level = panel["level"]
     dated = next((name for name in ("rolling", "bianchi") if name in results), None)
     estimates = curves = hurst = None
     if dated:
         estimates = pick(results[dated].to_dataset(), estimator=None, window=None)
         curves, hurst = page_data.curves(estimates, level)
-    example = level["asset"].values[results["panel"]["observations"].values.argmax()]
+    example = level["asset"].values[panel["observations"].values.argmax()]
     script = _asset("report.js")
     page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
         _asset("report.html")
@@ -65,7 +66,7 @@ def report(
             league=league_cells(results["league"].to_dataset().compute())
             if "league" in results
             else None,
-            quality=summarise_quality(results["panel"].to_dataset()).splitlines(),
+            quality=summarise_quality(panel).splitlines(),
             flag_names=[flag.name for flag in Flag],
             flag_counts=page_data.flag_counts(results),
             settings={
@@ -111,7 +112,7 @@ def _panel_charts(
 
 def _example_charts(results: xr.DataTree, asset: str) -> Charts:
     dt = results.attrs["settings"].get("fit", {}).get("dt", 1 / 252)
-    plots = {
+    plots: dict[str, Callable[..., Any]] = {
         "A model fits where its line follows the band means.": series_plots.periodogram,
         "The estimate is the slow peak; a rival above zero fits better.": partial(
             series_plots.fou_profile, dt=dt

@@ -201,7 +201,7 @@ def _series(source: Any, asset: Any) -> xr.DataArray:
     levels = pick(
         xr.DataArray(panel.data, coords, ("asset", "time"), attrs=attrs), asset=asset
     ).compute()
-    return levels.where(np.isfinite(levels))  # type: ignore[no-any-return]
+    return levels.where(np.isfinite(levels))
 
 
 def _levels(source: Any, asset: Any) -> tuple[Any, Array]:

@@ -22,6 +22,6 @@ def test_a_cluster_is_created_scaled_used_and_shut_down(gateway, tmp_path):
         support.assert_on_loopback([server, *server.children(recursive=True)])
         assert job.wait(180) == 0, (tmp_path / "log").read_text()
     support.assert_rolling_is_right(tmp_path / "out")
-    with Gateway(address) as connection:
-        assert connection.list_clusters() == []
+    assert "Traceback" not in (tmp_path / "log").read_text()
+    assert Gateway(address).list_clusters() == []
     support.wait_until(lambda: not workers(), "the workers to end")

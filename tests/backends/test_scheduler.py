@@ -2,10 +2,12 @@ import os
 import subprocess
 import sys
 import threading
+from unittest import mock
 
+import dask
 import pytest
 import support
-from distributed import Security
+from distributed import Client, LocalCluster, Security
 
 import roughdist as rd
 from roughdist.jobs.place import Place
@@ -28,13 +30,13 @@ def tls(tmp_path):
 
 
 def test_an_existing_scheduler_with_tls(tls, tmp_path):
-    port, dask = support.free_port(), [sys.executable, "-m", "dask"]
+    port, program = support.free_port(), [sys.executable, "-m", "dask"]
     address, private = (
         f"tls://127.0.0.1:{port}",
         ["--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
     )
-    scheduler = [*dask, "scheduler", "--host", address, *private]
-    worker = [*dask, "worker", address, "--host", "127.0.0.1", "--no-nanny", *private]
+    scheduler = [*program, "scheduler", "--host", address, *private]
+    worker = [*program, "worker", address, "--host", "127.0.0.1", "--no-nanny", *private]
     run = [
         *support.COMMAND,
         "run",
