@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from timing import seconds, spelled, verdict
 import roughdist as rd
 
 WINDOW = 500
-ROUNDS = 5
+ROUNDS = 9
 
 
 class Case(NamedTuple):
@@ -140,7 +141,7 @@ def measure(name: str, rounds: int) -> dict[str, Any]:
         difference = float(np.abs(case.ours()[: len(answers)] - answers).max())
         if not difference <= case.tolerance:
             sys.exit(f"{name}: the answers differ by {difference:.2g}")
-    rounds = 2 if found["first"] > 5 else rounds
+    rounds = 2 if found["first"] > 3 else rounds
     warm, peer = np.min([(seconds(case.ours), seconds(case.peer)) for _ in range(rounds)], axis=0)
     return found | {
         "warm": warm,
@@ -163,7 +164,7 @@ def main(word: str = "") -> None:
     for name in (name for name in CASES if word in name):
         with tempfile.TemporaryDirectory() as cache:
             cold, found = (in_new_process(name, rounds, cache) for rounds in (0, ROUNDS))
-            compiled = bool(os.listdir(cache))
+            compiled = any(Path(cache).rglob("*.nbc"))
         speed_up = found["peer"] / found["ours"]
         ratio = speed_up if "least" in found["target"] else 1 / speed_up
         times = (spelled(found["ours"]), spelled(found["peer"]))

@@ -19,12 +19,11 @@ from roughdist.processes.streams import stream
 
 # A point is (log of the returns' size, feedback c·‖b‖, H); these are nearly uncorrelated.
 _LOW, _HIGH = np.array([-1.5, 0.0, 0.5]), np.array([1.5, 0.99, 1.0])
-_WIDEST, _NARROWEST = np.array([0.15, 0.15, 0.2]), np.array([0.01, 0.01, 0.02])
+# Half a box is some three standard errors, so that curvature stands out from the noise.
+_REACH, _WIDEST = np.array([4.0, 5.0, 8.0]), np.array([0.2, 0.25, 0.25])
 _BOX = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=3)))
 _CORNERS_AND_FACES = _BOX[np.abs(_BOX).sum(axis=1) != 2]
-_SCOUTING_ROUNDS = 8
-# Half a box, in standard errors: wide enough for the curvature to stand out from the noise.
-_REACH = 3.0
+_SCOUTING_ROUNDS, _FINAL_ROUNDS = 6, 3
 
 
 def larch_unsigned(
@@ -52,15 +51,19 @@ def _fit(sizes: Array, memory: int, particles: int, seed: int) -> Columns:
         return float(log_likelihood(sizes, *parameters(point), count, rng.integers(1, 1 << 62)))
 
     grid = itertools.product([0.0], (0.2, 0.4, 0.6, 0.8), (0.6, 0.85))
-    point, radius = max(map(np.array, grid), key=evaluate), _WIDEST
+    point = max(map(np.array, grid), key=evaluate)
+    radius = np.minimum(_REACH / np.sqrt(len(sizes) - memory), _WIDEST)
     for _ in range(_SCOUTING_ROUNDS):
-        point, _, curvature, inside = _climb(evaluate, point, radius, _CORNERS_AND_FACES)
-        wanted = _REACH / np.sqrt(np.maximum(np.diag(curvature), 1e-9))
-        radius, before = np.clip(wanted, np.maximum(radius / 2, _NARROWEST), _WIDEST), radius
-        if inside and (radius > 0.7 * before).all():
+        point, _, _, inside = _climb(evaluate, point, radius, _CORNERS_AND_FACES)
+        if inside:
             break
-    point, value, curvature, inside = _climb(lambda p: evaluate(p, particles), point, radius, _BOX)
-    peaked = bool(np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 0)
+    for _ in range(_FINAL_ROUNDS):
+        point, value, curvature, inside = _climb(
+            lambda p: evaluate(p, particles), point, radius, _BOX
+        )
+        peaked = bool(np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 0)
+        if inside and peaked:
+            break
     a, b = parameters(point)
     found = {
         "hurst": point[2] if np.isfinite(value) else np.nan,

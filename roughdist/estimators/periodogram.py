@@ -6,6 +6,7 @@ Interpolating w at `ORDER` nodes an octave turns that mean into ``Σ_k power_k·
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from roughdist.arrays import Array
-from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, slabs
+from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, increments_of, slabs
 
 ORDER = 12
 _POINTS = np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)
@@ -84,31 +85,37 @@ class _Basis:
         if len(squares) == 1:
             return np.add.reduceat(self.powers * squares, self.cuts[:-1], axis=1).T
         moments = np.empty((len(squares), len(self.cuts) - 1, ORDER))
-        for octave in range(len(self.cuts) - 1):
-            band = slice(self.cuts[octave], self.cuts[octave + 1])
-            np.matmul(squares[:, band], self.powers[:, band].T, out=moments[:, octave])
+        for octave, (band, powers) in enumerate(self._bands):
+            np.matmul(squares[:, band], powers, out=moments[:, octave])
         return moments
+
+    @functools.cached_property
+    def _bands(self) -> list[tuple[slice, Array]]:
+        bands = (slice(*ends) for ends in itertools.pairwise(self.cuts.tolist()))
+        return [(band, self.powers[:, band].T.copy()) for band in bands]
 
 
 _basis = functools.lru_cache(maxsize=4)(_Basis)
 
 
 def _squared_transform(rows: Array) -> Array:
-    parts = fft.rfft(rows).view(float)
-    parts *= parts
-    return parts[..., 2::2] + parts[..., 3::2]
+    transform = fft.rfft(rows)
+    # Flat, so that NumPy runs one long loop rather than one a row.
+    parts = transform.reshape(-1).view(float)
+    np.square(parts, out=parts)
+    return (parts[::2] + parts[1::2]).reshape(transform.shape)[..., 1:]
 
 
 def _squares(samples: Samples, index: Array, differenced: bool) -> Iterator[tuple[Array, Array]]:
     """``|DFT|²`` of samples of one length, in batches."""
     length = int(samples.lengths[index[0]])
-    for part in slabs(index, BATCH_VALUES // length * 2):
-        if len(part) > 8 and np.median(np.abs(np.diff(samples.starts[part]))) < min(
-            _SLIDES_PER_TRANSFORM, length // 4
-        ):
+    near = min(_SLIDES_PER_TRANSFORM, length // 4)
+    sliding = len(index) > 8 and np.median(np.abs(np.diff(samples.starts[index]))) < near
+    for part in slabs(index, 2 * BATCH_VALUES // length):
+        if sliding:
             from roughdist.estimators.sliding import sliding_squares
 
             yield part, sliding_squares(samples, part, differenced)
         else:
             rows = samples.rows(part)
-            yield part, _squared_transform(rows[:, 1:] - rows[:, :-1] if differenced else rows)
+            yield part, _squared_transform(increments_of(rows) if differenced else rows)

@@ -9,7 +9,7 @@ from scipy import fft
 
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.chebyshev import Grid
-from roughdist.estimators.samples import Samples, gather, on_rows
+from roughdist.estimators.samples import Samples, gather, increments_of, on_rows
 from roughdist.flags import Flag
 
 _LOCAL_RANGE = Grid([-0.5, 0.0, 0.5, 1.0, 1.5])
@@ -22,7 +22,7 @@ def outside_unit_interval(hurst: Array) -> Array:
 @on_rows
 def gph(levels: Array, dt: float, *, bandwidth: float) -> Columns:
     """Regress ``log I_j`` on ``log λ_j``: ``H = (1 − slope)/2``, with variance ``π²/(24·S)``."""
-    power, centred = _low_band(np.diff(levels), bandwidth)
+    power, centred = _low_band(increments_of(levels), bandwidth)
     spread = centred @ centred
     hurst = (1 - np.log(power) @ centred / spread) / 2
     return {
@@ -41,7 +41,7 @@ def local_whittle(
     """
 
     def tabulate(levels: Array) -> Columns:
-        increments = levels[:, 1:] - levels[:, :-1]
+        increments = increments_of(levels)
         power, centred = _low_band(increments**2 if squared else increments, bandwidth)
         weights = np.exp(centred[:, None] * (2 * _LOCAL_RANGE.nodes - 1))
         return {"table": power @ weights, "spread": np.full(len(power), centred @ centred)}
