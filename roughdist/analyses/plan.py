@@ -8,10 +8,11 @@ import numpy as np
 from roughdist.analyses.inputs import Panel
 from roughdist.analyses.tile import Reach, Tile
 from roughdist.analyses.variables import VARIABLES, blank
+from roughdist.analyses.worker import Opaque
 from roughdist.arrays import Columns
 
 
-class Plan(abc.ABC):
+class Plan(Opaque, abc.ABC):
     """The constructor takes the public function's keywords, and does no work."""
 
     name: ClassVar[str]
@@ -27,7 +28,7 @@ class Plan(abc.ABC):
     # How the result sees the future, if it does.
     look_ahead: str | None = None
 
-    def check(self, panel: Panel) -> None:  # noqa: B027 (most plans suit any panel)
+    def check(self, panel: Panel) -> None:
         """Refuse a panel that this analysis cannot take."""
 
     @abc.abstractmethod

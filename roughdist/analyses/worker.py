@@ -1,10 +1,11 @@
-"""What a task needs of the process that it runs in: one BLAS thread, and a calm allocator."""
+"""What keeps tasks cheap: one BLAS thread, a calm allocator, and no hashing of arguments."""
 
 import contextlib
 import ctypes
 import functools
 import os
 import sys
+import uuid
 from typing import Any
 
 import numpy as np
@@ -44,3 +45,14 @@ def reuse_freed_memory() -> None:
             mallopt(_M_MMAP_THRESHOLD, 32 << 20)
             mallopt(_M_TRIM_THRESHOLD, 128 << 20)
             mallopt(_M_TOP_PAD, 64 << 20)
+
+
+class Opaque:
+    """Something that every task carries. Dask would otherwise hash all of it, once a task."""
+
+    @functools.cached_property
+    def _token(self) -> str:
+        return uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self._token

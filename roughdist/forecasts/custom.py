@@ -117,6 +117,10 @@ def _describe(thing: Any, depth: int = 0) -> str:
         return repr(thing.tolist())
     elif isinstance(thing, str | int | float | None):
         return repr(thing)
+    elif inspect.ismethod(thing):
+        parts = [thing.__func__, getattr(thing.__self__, "__dict__", None)]
+    elif callable(thing) and not hasattr(thing, "__name__"):  # an object with parameters
+        parts = [type(thing).__call__, getattr(thing, "__dict__", None)]
     else:
         return str(getattr(thing, "__name__", type(thing).__name__))
     return "(" + ",".join(_describe(part, depth + 1) for part in parts) + ")"

@@ -19,6 +19,13 @@ from roughdist.errors import InputError, JobError
 from roughdist.panels.messages import redact
 
 _DEFAULT_REMOTE_WORKERS = 2
+# Locally, Dask's watching of itself competes with the workers, for a dashboard that is off.
+_LESS_MONITORING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 class _OwnClient(Client):
@@ -87,8 +94,7 @@ def _extra(module: str, extra: str) -> Any:
 
 def _local_cluster(stack: contextlib.ExitStack, workers: int) -> LocalCluster:
     stack.enter_context(_main_script_hidden())
-    # The profiler samples every 10 ms for a dashboard that nobody has the address of.
-    stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+    stack.enter_context(dask.config.set(_LESS_MONITORING))
     with _interrupts_held(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Creating scratch directories")
         return stack.enter_context(

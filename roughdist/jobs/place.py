@@ -130,7 +130,7 @@ class Place:
         start = len(self.path()) + 1
         if self.local:
             walked = os.walk(self.path(folder))
-            paths = [Path(top, name).as_posix() for top, _, names in walked for name in names]
+            paths = [f"{top}/{n}".replace(os.sep, "/") for top, _, names in walked for n in names]
         else:
             paths = self.filesystem.find(self.path(folder))
         return {path[start:] for path in paths if path[start:] and not path.endswith("/")}

@@ -3,7 +3,6 @@
 import functools
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
@@ -18,6 +17,7 @@ from roughdist.analyses.inputs import Panel
 from roughdist.analyses.plan import Plan
 from roughdist.analyses.score import Scoring
 from roughdist.analyses.tiling import split
+from roughdist.analyses.worker import Opaque
 from roughdist.arrays import Array, Columns
 from roughdist.errors import JobError, some
 from roughdist.jobs.place import JOB, Place
@@ -27,13 +27,11 @@ from roughdist.jobs.stored_array import Index, StoredArray
 from roughdist.jobs.study import Study
 
 
-@dataclass(frozen=True)
-class TileWriter:
+class TileWriter(Opaque):
     """Stores one tile's variables, each as exactly one chunk. It travels to the workers."""
 
-    place: Place
-    arrays: Mapping[str, StoredArray]
-    version: str = __version__
+    def __init__(self, place: Place, arrays: Mapping[str, StoredArray]) -> None:
+        self.place, self.arrays, self.version = place, arrays, __version__
 
     def __call__(self, tile: Index, columns: Columns) -> None:
         if self.version != __version__:  # a worker that joined after the first check

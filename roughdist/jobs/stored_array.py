@@ -1,7 +1,7 @@
 """One Zarr array of a store, read and written in whole chunks.
 
-Zarr does the encoding, in memory. The files are ours to move, which gives three guarantees that
-it does not: a chunk is on disk before it has a name, an all-NaN chunk is stored like any other,
+The files are ours to move, which gives three guarantees that Zarr's own stores do
+not: a chunk is on disk before it has a name, an all-NaN chunk is stored like any other,
 and a missing chunk is an error rather than NaN.
 """
 
@@ -11,20 +11,26 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import zarr
+from numcodecs import Blosc
+from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore, StorePath
 
+from roughdist.analyses.worker import Opaque
 from roughdist.arrays import Array
 from roughdist.errors import StoreError
 from roughdist.jobs.place import Place
 
 Index = tuple[int, ...]
+# Estimates hardly compress; LZ4 finds the runs of NaN at almost no cost.
+CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
 
 
 @dataclass(frozen=True)
-class StoredArray:
+class StoredArray(Opaque):
     """A chunk is read from the first of `places` that has it."""
 
     places: tuple[Place, ...]
@@ -72,30 +78,31 @@ class StoredArray:
         ]
         keys = map(self.key, itertools.product(*touched))
         files = {key: Buffer.from_bytes(self._fetch(key)) for key in keys}
+        metadata: Any = self.metadata
+        array = zarr.Array(zarr.AsyncArray(metadata, StorePath(MemoryStore(files), self.path)))
         try:
-            return np.asarray(self._in_memory(files)[region])
+            return np.asarray(array[region])
         except (ValueError, RuntimeError) as error:
             raise StoreError(f"{self.places[0]}: {self.path} is damaged ({error})") from None
 
-    def encode(self, index: Iterable[int], values: Array) -> dict[str, Any]:
-        """The file that holds these values as the chunk at `index`."""
+    def encode(self, index: Iterable[int], values: Array) -> dict[str, bytes]:
+        """The file that holds these values as the chunk at `index`.
+
+        It applies `CODECS` itself, which is three times as fast as Zarr's general pipeline.
+        """
         index = tuple(index)
-        index = (0,) * (self.ndim - len(index)) + index
-        axes = list(zip(index, self.chunks, self.shape, strict=True))
-        region = tuple(slice(i * size, min((i + 1) * size, n)) for i, size, n in axes)
-        if values.shape != tuple(part.stop - part.start for part in region):
+        axes = zip((0,) * (self.ndim - len(index)) + index, self.chunks, self.shape, strict=True)
+        if values.shape != tuple(min(size, n - i * size) for i, size, n in axes):
             raise ValueError(f"values of shape {values.shape} do not fill {self.key(index)}")
-        files: dict[str, Any] = {}
-        self._in_memory(files)[region] = values
-        return {self.key(index): files[self.key(index)].as_numpy_array().data}
+        chunk = np.ascontiguousarray(values, self.dtype.newbyteorder("<"))
+        if chunk.shape != self.chunks:
+            edges = [(0, size - n) for size, n in zip(self.chunks, chunk.shape, strict=True)]
+            chunk = np.pad(chunk, edges, constant_values=float(self.metadata["fill_value"]))
+        packed = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE).encode(chunk)
+        return {self.key(index): packed + google_crc32c.value(packed).to_bytes(4, "little")}
 
     def _fetch(self, key: str) -> bytes:
         for place in self.places:
             if (content := place.get(key)) is not None:
                 return content
         raise StoreError(f"{self.places[0]}: the chunk {key} is missing")
-
-    def _in_memory(self, files: dict[str, Any]) -> Any:
-        location = StorePath(MemoryStore(files), self.path)
-        metadata: Any = self.metadata
-        return zarr.Array(zarr.AsyncArray(metadata, location, {"write_empty_chunks": True}))

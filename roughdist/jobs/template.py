@@ -11,7 +11,6 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from roughdist import __version__
@@ -21,12 +20,11 @@ from roughdist.analyses.tiling import panel_rows, tile_shape
 from roughdist.analyses.variables import VARIABLES, blank
 from roughdist.jobs.place import Place
 from roughdist.jobs.store import DERIVED_GROUPS, FORMAT, ROOT, Store
+from roughdist.jobs.stored_array import CODECS
 from roughdist.jobs.study import Study
 from roughdist.panels.quality import QUALITY_VARIABLES
 
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "dask", "distributed", "zarr")
-# Estimates hardly compress; LZ4 finds the runs of NaN at almost no cost.
-_CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
 
 
 def choose_tile_shapes(study: Study, panel: Panel, workers: int) -> dict[str, list[int]]:
@@ -109,7 +107,7 @@ def _add_group(memory: MemoryStore, name: str, dataset: xr.Dataset, tile: list[i
             dtype=variable.dtype,
             chunks=tuple(sizes.get(str(dim), size) for dim, size in variable.sizes.items()),
             fill_value=blank(str(key)) if key in VARIABLES else _unwritten(variable),
-            compressors=_CODECS,
+            compressors=CODECS,
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=[str(dim) for dim in variable.dims],
             attributes=variable.attrs,

@@ -192,3 +192,19 @@ def test_the_league_does_not_count_copies_of_an_asset_as_more_evidence(forecasts
     one, nine = rd.league(forecasts.isel(asset=[0])), rd.league(copies)
     xr.testing.assert_allclose(one["dm_p_value"], nine["dm_p_value"])
     assert nine["rank"].sel(horizon=1).idxmin() == nine["relative_mse"].sel(horizon=1).idxmin()
+
+
+def test_a_models_fingerprint_follows_its_parameters():
+    class Mean:
+        def __init__(self, days):
+            self.days = days
+
+        def __call__(self, window):
+            return window[-self.days :].mean()
+
+    def closure(days):
+        return lambda window: window[-days:].mean()
+
+    for make in (Mean, closure, lambda days: Mean(days).__call__):
+        settings = [rd.backtest(Y, models=make(days), window=100).settings for days in (5, 5, 6)]
+        assert settings[0] == settings[1] != settings[2]
