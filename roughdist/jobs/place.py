@@ -99,20 +99,23 @@ class Place:
         # Synced before it is named, so that not even a power cut leaves a torn file.
         scratch = Path(self.url, _SCRATCH)
         scratch.mkdir(exist_ok=True)
-        for key, content in files.items():
-            draft, target = scratch / uuid.uuid4().hex, Path(self.path(key))
-            try:
-                with draft.open("wb") as file:
-                    file.write(content)
-                    file.flush()
+        drafts = {key: scratch / uuid.uuid4().hex for key in files}
+        try:
+            for key, draft in drafts.items():
+                draft.write_bytes(files[key])
+            # Syncing only once all are written lets the disk take them together.
+            for key, draft in drafts.items():
+                with draft.open("rb+") as file:
                     os.fsync(file.fileno())
+                target = Path(self.path(key))
                 target.parent.mkdir(parents=True, exist_ok=True)
                 if exclusive:
                     target.touch(exist_ok=False)
                 draft.replace(target)
-            except BaseException:
+        except BaseException:
+            for draft in drafts.values():
                 draft.unlink(missing_ok=True)
-                raise
+            raise
 
     def sync(self) -> None:
         """Make the names of the files written so far survive a power cut."""

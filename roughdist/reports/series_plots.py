@@ -61,7 +61,7 @@ def hurst_path(
     top.fill_between(
         times, hurst - 1.96 * error, hurst + 1.96 * error, alpha=0.25, lw=0, label="95% band"
     )
-    top.plot(times, hurst, color=BLUE, lw=1, label="estimate")
+    top.plot(times, hurst, color=BLUE, lw=0.6, label="estimate")
     top.set_ylabel("H")
     top.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.98), borderpad=0)
     if not len(times):
