@@ -77,7 +77,7 @@ class StoredArray(Opaque):
             for (start, stop), size in zip(spans, self.chunks, strict=True)
         ]
         keys = map(self.key, itertools.product(*touched))
-        files = {key: Buffer.from_bytes(self._fetch(key)) for key in keys}
+        files: dict[str, Any] = {key: Buffer.from_bytes(self._fetch(key)) for key in keys}
         metadata: Any = self.metadata
         array = zarr.Array(zarr.AsyncArray(metadata, StorePath(MemoryStore(files), self.path)))
         try:
