@@ -199,7 +199,10 @@ def _day(name: str, value: object) -> np.datetime64 | None:
         raise InputError(
             f"{option(name)} must be a date written year first, such as 2012-01-31, not {value!r}"
         ) from None
-    return period.astype("M8[D]") if name == "start" else (period + 1).astype("M8[D]") - 1
+    if name == "start":
+        return period.astype("M8[D]")
+    following = period + np.array(1).astype(period.dtype.str.replace("M8", "m8"))
+    return following.astype("M8[D]") - np.timedelta64(1, "D")
 
 
 def _encoding(name: Any) -> str | None:
