@@ -147,7 +147,7 @@ def _stretch(
 def _holes(dates: Array) -> Array:
     if dates.dtype.kind != "M":
         return np.empty(0, int)
-    unit = np.ones((), dates.dtype.str.replace("M", "m"))
+    unit = np.array(1).astype(dates.dtype.str.replace("M8", "m8"))
     ticks = dates.view(np.int64)
     return np.flatnonzero(ticks[1:] - ticks[:-1] > np.timedelta64(LONG_GAP_DAYS, "D") // unit) + 1
 

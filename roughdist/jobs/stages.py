@@ -54,7 +54,13 @@ def lazily(array: StoredArray, **chunks: int) -> da.Array:
         name=f"read-{uuid.uuid4().hex}",
         meta=np.empty((0,) * array.ndim, array.dtype),
         inline_array=True,
+        getitem=_read,
     )
+
+
+def _read(array: StoredArray, region: tuple[slice, ...]) -> Array:
+    """Dask would fold later selections into its own reader, and the array takes plain slices."""
+    return array[region]
 
 
 def fill(session: Session, store: Store, study: Study, todo: Mapping[str, list[Index]]) -> None:

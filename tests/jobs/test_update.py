@@ -125,3 +125,14 @@ def test_data_of_another_quantity_are_refused(job, finished):
     with pytest.raises(rd.InputError, match="holds log price"):
         job.update(rd.simulate.larch(10, hurst=0.7))
     assert rd.status(job.store).complete
+
+
+def test_scores_cut_by_year_gain_the_new_year(job):
+    tables = {"backtest": {"models": ["fbm", "naive"], "window": 64, "horizons": 1}}
+    tables["score"] = {"periods": "year", "hurst_bins": [0.2]}
+    job.run(study(PANEL[:, :250], **tables))
+    job.update(PANEL)
+    results = rd.open_results(job.store)
+    assert results["league"]["period"].values.tolist() == ["2000", "2001"]
+    assert_same_results(results, job.run(study(**tables), "scratch"))
+    assert "from 0.2" in rd.report(job.store, job.store.with_name("page.html")).read_text("utf-8")
