@@ -99,21 +99,28 @@ def wait_until(condition, what, seconds=180):
     return found
 
 
-def alive(processes):
-    found = []
+def ask(processes, question):
+    """Each process's answer, leaving out those that have ended: one may end at any moment."""
+    answers = {}
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
-            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                found.append(process)
-    return found
+            answers[process] = question(process)
+    return answers
+
+
+def alive(processes, where=lambda process: True):
+    answers = ask(
+        processes, lambda p: p.is_running() and p.status() != psutil.STATUS_ZOMBIE and where(p)
+    )
+    return [process for process, answer in answers.items() if answer]
 
 
 def assert_on_loopback(processes):
-    hosts = set()
-    for process in processes:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            sockets = [c for c in process.net_connections("tcp") if c.status == "LISTEN"]
-            hosts |= {(c.laddr.ip, " ".join(process.cmdline())) for c in sockets}
+    def listeners(process):
+        sockets = [c for c in process.net_connections("tcp") if c.status == "LISTEN"]
+        return {(c.laddr.ip, " ".join(process.cmdline())) for c in sockets}
+
+    hosts = set().union(*ask(processes, listeners).values())
     assert {host for host, _ in hosts} == {"127.0.0.1"}, hosts
 
 
@@ -127,11 +134,9 @@ def started(command, log, **options):
     try:
         yield process
     finally:
-        family = [process, *process.children(recursive=True)] if alive([process]) else []
+        family = ask([process], lambda p: [p, *p.children(recursive=True)]).get(process, [])
         for end in (psutil.Process.terminate, psutil.Process.kill):
-            for member in alive(family):
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    end(member)
+            ask(alive(family), end)
             deadline = time.monotonic() + 5
             while alive(family) and time.monotonic() < deadline:
                 time.sleep(0.05)

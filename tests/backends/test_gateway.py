@@ -10,7 +10,7 @@ def test_a_cluster_is_created_scaled_used_and_shut_down(gateway, tmp_path):
     environment = os.environ | {"DASK_GATEWAY__ADDRESS": address}
 
     def workers():
-        return [p for p in support.alive(server.children()) if "worker" in p.cmdline()]
+        return support.alive(server.children(), lambda process: "worker" in process.cmdline())
 
     with support.started(
         [*run, "--cluster", "gateway", "--workers", 2], tmp_path / "log", env=environment

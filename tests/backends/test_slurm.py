@@ -96,9 +96,7 @@ def test_the_batch_script_runs_a_study_on_slurm_workers(slurm, tmp_path):
 
     support.wait_until(lambda: (store / "zarr.json").exists() or ended(), "the store")
     listed = [line.split()[0] for line in slurm("scontrol", "listpids").stdout.splitlines()[1:]]
-    support.assert_on_loopback(
-        [psutil.Process(int(pid)) for pid in listed if psutil.pid_exists(int(pid))]
-    )
+    support.assert_on_loopback(support.ask(map(int, listed), psutil.Process).values())
     support.wait_until(ended, "the job and its workers to end")
     assert "ExitCode=0:0" in slurm("scontrol", "show", "job", job).stdout, (
         tmp_path / "log"

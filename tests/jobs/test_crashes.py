@@ -50,9 +50,17 @@ class Disk:
         self.used, self.limit = 0, limit
         with pytest.raises(rd.RoughdistError, match="No space left"):
             work()
-        busy = lambda dask_worker: dask_worker.state.executing_count  # noqa: E731
-        support.wait_until(lambda: not any(client.run(busy).values()), "the last tasks")
+        support.wait_until(lambda: not busy(client), "the last tasks")
         self.limit = math.inf
+
+
+def busy(client):
+    """Whether a task is on its way to a worker, waiting there or running."""
+
+    def unfinished(dask_worker):
+        return dask_worker.state.executing_count + len(dask_worker.state.ready)
+
+    return any(client.processing().values()) or any(client.run(unfinished).values())
 
 
 def test_a_run_resumes_from_any_point_and_redoes_only_unfinished_tiles(
