@@ -7,7 +7,7 @@ asset's own observations, not of dates.
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +49,9 @@ class Series(NamedTuple):
         """
         since = self.skipped + self.ends + 1 - window
         latest = np.where(since < 0, 0, self.ends - since % every)
-        changes = np.diff(latest, prepend=-1) != 0
-        return Samples.of_windows(self.levels, latest[changes], window), np.cumsum(changes) - 1
+        changes = np.ones(len(latest), bool)
+        np.not_equal(latest[1:], latest[:-1], out=changes[1:])
+        return Samples.of_windows(self.levels, latest[changes], window), changes.cumsum() - 1
 
 
 @dataclass(frozen=True)
@@ -79,25 +80,37 @@ class Tile:
         if complete.all():
             return Samples.of_rows(self.rows), Flag.long_gap.where(gapped)
         observed = np.isfinite(self.rows)
-        lengths = np.count_nonzero(observed, axis=1)
-        for row in np.flatnonzero(~complete):
+        lengths, firsts = np.count_nonzero(observed, axis=1), observed.argmax(axis=1)
+        lasts = len(self.times) - 1 - observed[:, ::-1].argmax(axis=1)
+        broken = np.flatnonzero((lengths > 0) & (lengths <= lasts - firsts))
+        gapped = (_long_gap(self._holes, firsts, lasts) > 0) & (lengths > 0)
+        for row in broken:
             gapped[row] = len(_holes(self.times[observed[row]])) > 0
-        starts = np.cumsum(lengths) - lengths
-        return Samples(self.rows[observed], starts, lengths), Flag.long_gap.where(gapped)
+        if len(broken):
+            samples = Samples(self.rows[observed], np.cumsum(lengths) - lengths, lengths)
+        else:  # series that only start late or end early need no copy
+            rows = Samples.of_rows(self.rows)
+            samples = Samples(rows.values, rows.starts + firsts, lengths)
+        return samples, Flag.long_gap.where(gapped)
 
     def series(self, reach: Reach) -> Iterator[Series]:
         """Each asset's observations, cut to those within reach of the tile's dates."""
-        shared = _stretch(reach, self.times, np.arange(len(self.times))[self.stamps], self._holes)
+        stamps = np.arange(len(self.times))[self.stamps]
+        shared = _within(reach, stamps, len(self.times))
+        calendar = self.times[shared]
+        common = (calendar, shared.start, stamps - shared.start, slice(None), _holes(calendar))
         for levels, complete in zip(self.rows, self._complete().tolist(), strict=True):
             if complete:
-                own, dates, ends, holes = shared
-                yield Series(levels[own], dates, own.start, ends, slice(None), holes)
+                yield Series(levels[shared], *common)
                 continue
             observed = np.isfinite(levels)
-            dates, slots = self.times[observed], np.flatnonzero(observed[self.stamps])
-            ends = np.cumsum(observed)[self.stamps][slots] - 1
-            own, dates, ends, holes = _stretch(reach, dates, ends, _holes(dates))
-            yield Series(levels[observed][own], dates, own.start, ends, slots, holes)
+            days, slots = observed.nonzero()[0], observed[self.stamps].nonzero()[0]
+            ends = days.searchsorted(stamps[slots])
+            own = _within(reach, ends, len(days))
+            dates = self.times[days[own]]
+            yield Series(
+                levels[days[own]], dates, own.start, ends - own.start, slots, _holes(dates)
+            )
 
     def digest(self, reach: Reach | None) -> str:
         """Equal for two tiles only if all that their results depend on is equal."""
@@ -129,27 +142,24 @@ def _ticks(dates: Array) -> Array:
     return dates.astype("datetime64[us]") if dates.dtype.kind == "M" else dates
 
 
-def _stretch(
-    reach: Reach, dates: Array, ends: Array, holes: Array
-) -> tuple[slice, Array, Array, Array]:
-    """The observations within reach of `ends`; their dates; and the ends and holes among them."""
-    low, high = 0, len(dates) if len(ends) else 0
-    if reach.back is not None and len(ends):
-        low, high = max(int(ends[0]) - reach.back, 0), min(int(ends[-1]) + 1 + reach.ahead, high)
-    return (
-        slice(low, high),
-        dates[low:high],
-        ends - low,
-        holes[(holes > low) & (holes < high)] - low,
-    )
+def _within(reach: Reach, ends: Array, count: int) -> slice:
+    """Of `count` observations, those within reach of `ends`."""
+    if reach.back is None or len(ends) == 0:
+        return slice(0, count if len(ends) else 0)
+    return slice(max(int(ends[0]) - reach.back, 0), min(int(ends[-1]) + 1 + reach.ahead, count))
 
 
 def _holes(dates: Array) -> Array:
     if dates.dtype.kind != "M":
         return np.empty(0, int)
-    unit = np.array(1).astype(dates.dtype.str.replace("M8", "m8"))
     ticks = dates.view(np.int64)
-    return np.flatnonzero(ticks[1:] - ticks[:-1] > np.timedelta64(LONG_GAP_DAYS, "D") // unit) + 1
+    return (ticks[1:] - ticks[:-1] > _long_gap_ticks(dates.dtype)).nonzero()[0] + 1
+
+
+@cache
+def _long_gap_ticks(dtype: np.dtype[Any]) -> int:
+    unit = np.array(1).astype(dtype.str.replace("M8", "m8"))
+    return int(np.timedelta64(LONG_GAP_DAYS, "D") // unit)
 
 
 def _long_gap(holes: Array, firsts: Array | int, lasts: Array | int) -> Array:

@@ -6,7 +6,6 @@ Interpolating w at `ORDER` nodes an octave turns that mean into ``Σ_k power_k·
 """
 
 import functools
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +18,8 @@ from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, incremen
 ORDER = 12
 _POINTS = np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)
 _MOMENTS_TO_NODES = np.linalg.inv(np.vander(_POINTS, increasing=True))
+# The lowest octaves hold so few frequencies that one product for them all is faster.
+_NARROW_OCTAVES = 3
 # Sliding a transform by one step costs about this many times less than a fresh one.
 _SLIDES_PER_TRANSFORM = 24
 
@@ -48,30 +49,25 @@ def spectra(samples: Samples, *, differenced: bool) -> Iterator[tuple[Array, Spe
     for octaves, index in groups(np.frexp(lengths)[1] - 1):
         group, n = samples[index], lengths[index]
         one_length = n.min() == n.max()
-        moments = np.empty((len(index), octaves, ORDER))
-        counts = np.empty((1 if one_length else len(index), octaves, ORDER))
+        power = np.empty((len(index), octaves * ORDER))
+        weight = np.empty((1 if one_length else len(index), octaves * ORDER))
         for length, members in group.by_length():
             basis = _basis(length - differenced)
-            counts[0 if one_length else members] = basis.totals
+            weight[0 if one_length else members] = basis.weight
             for part, squares in _squares(group, members, differenced):
-                moments[part] = basis.moments(squares)
-        half = (n // 2)[:, None]
-        power = _to_nodes(moments)
-        power *= 1 / (2 * np.pi * n[:, None] * half)
-        yield index, Spectra(octaves, n, power, _to_nodes(counts) / half[: len(counts)])
-
-
-def _to_nodes(moments: Array) -> Array:
-    return (moments.reshape(-1, ORDER) @ _MOMENTS_TO_NODES).reshape(len(moments), -1)
+                power[part] = basis.condense(squares)
+        yield index, Spectra(octaves, n, power, weight)
 
 
 class _Basis:
-    """Powers of each Fourier frequency's coordinate in its octave, for one length."""
+    """For one length, each Fourier frequency's share in the nodes of its octave."""
 
     def __init__(self, n: int) -> None:
         shifts = np.arange(n.bit_length(), 0, -1)
-        self.cuts = n >> shifts
+        self.cuts, self.scale = n >> shifts, 1 / (2 * np.pi * n)
+        self.to_nodes = _MOMENTS_TO_NODES / (n // 2)
         stretch = np.repeat(2.0 ** (shifts[1:] + 2) / n, self.cuts[1:] - self.cuts[:-1])
+        # Powers of each frequency's coordinate in its octave.
         self.powers = powers = np.empty((ORDER, n // 2))
         powers[0] = 1
         powers[1] = np.arange(1.0, n // 2 + 1) * stretch - 3
@@ -79,20 +75,36 @@ class _Basis:
         np.multiply(powers[1:3], powers[2], out=powers[3:5])
         np.multiply(powers[1:5], powers[4], out=powers[5:9])
         np.multiply(powers[1:4], powers[8], out=powers[9:])
-        self.totals = np.add.reduceat(powers, self.cuts[:-1], axis=1).T
+        self.weight = self._at_nodes(powers)
 
-    def moments(self, squares: Array) -> Array:
-        if len(squares) == 1:
-            return np.add.reduceat(self.powers * squares, self.cuts[:-1], axis=1).T
-        moments = np.empty((len(squares), len(self.cuts) - 1, ORDER))
-        for octave, (band, powers) in enumerate(self._bands):
-            np.matmul(squares[:, band], powers, out=moments[:, octave])
-        return moments
+    def condense(self, squares: Array) -> Array:
+        if len(squares) == 1:  # too little work to repay building the bands
+            return self._at_nodes(self.powers * squares) * self.scale
+        power = np.empty((len(squares), len(self.weight)))
+        for band, nodes, shares in self._bands:
+            np.matmul(squares[:, band], shares, out=power[:, nodes])
+        return power
+
+    def _at_nodes(self, terms: Array) -> Array:
+        return (np.add.reduceat(terms, self.cuts[:-1], axis=1).T @ self.to_nodes).ravel()
 
     @functools.cached_property
-    def _bands(self) -> list[tuple[slice, Array]]:
-        bands = (slice(*ends) for ends in itertools.pairwise(self.cuts.tolist()))
-        return [(band, self.powers[:, band].T.copy()) for band in bands]
+    def _bands(self) -> list[tuple[slice, slice, Array]]:
+        """The diagonal blocks of the map from frequencies to nodes."""
+        shares = self.powers.T @ (self.to_nodes * self.scale)
+        blocks = np.split(shares, self.cuts[1:-1])
+        joined = min(_NARROW_OCTAVES, len(blocks))
+        lowest = np.zeros((self.cuts[joined], joined * ORDER))
+        for octave in range(joined):
+            lowest[self.cuts[octave] : self.cuts[octave + 1], _nodes(octave)] = blocks[octave]
+        return [(slice(len(lowest)), slice(joined * ORDER), lowest)] + [
+            (slice(*self.cuts[octave : octave + 2]), _nodes(octave), blocks[octave])
+            for octave in range(joined, len(blocks))
+        ]
+
+
+def _nodes(octave: int) -> slice:
+    return slice(octave * ORDER, (octave + 1) * ORDER)
 
 
 _basis = functools.lru_cache(maxsize=4)(_Basis)

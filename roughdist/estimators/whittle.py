@@ -7,7 +7,7 @@ import numpy as np
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.chebyshev import HURST
 from roughdist.estimators.information import hurst_se
-from roughdist.estimators.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.periodogram import ORDER, Spectra, frequencies, spectra
 from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
 from roughdist.processes.densities import increment_density
@@ -36,22 +36,30 @@ def whittle_loglik(contrast: Array, n: Array) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _tables(octaves: int, form: str, terms: int) -> tuple[Array, Array]:
-    density = increment_density(frequencies(octaves)[:, None], HURST.nodes, 0.0, form, terms)
+    density = np.vstack([_octave_density(depth, form, terms) for depth in range(octaves, 0, -1)])
     return 1 / density, np.log(density)
+
+
+@functools.lru_cache(maxsize=256)
+def _octave_density(depth: int, form: str, terms: int) -> Array:
+    return increment_density(frequencies(depth)[:ORDER, None], HURST.nodes, 0.0, form, terms)
 
 
 def _fit(group: Spectra, tables: tuple[Array, Array], dt: float, sigma: float | None) -> Columns:
     inverse, logarithm = tables
     mean_log = group.weight @ logarithm
-    table = group.power @ inverse
     if sigma is None:
-        table *= np.exp(mean_log)
+        if len(mean_log) == 1:  # scale the small table, not the large one
+            table = group.power @ (inverse * np.exp(mean_log))
+        else:
+            table = group.power @ inverse * np.exp(mean_log)
         at, least = HURST.minimise(table)
         hurst, contrast = at.parameter, np.log(least) + 1
         scale = np.exp((contrast - 1 - at.read(mean_log)) / 2 - hurst * np.log(dt))
     else:
         variance = sigma**2 * dt ** (2 * HURST.nodes)
-        at, contrast = HURST.minimise(table / variance + mean_log + np.log(variance))
+        table = group.power @ inverse / variance + mean_log + np.log(variance)
+        at, contrast = HURST.minimise(table)
         hurst, scale = at.parameter, np.full(len(table), sigma)
     return {
         "hurst": hurst,

@@ -16,6 +16,8 @@ def simulate_null(
     statistic: Callable[[Array], Array], n: int, hurst: float, draws: int, rng: np.random.Generator
 ) -> Array:
     """The sorted statistics of `draws` samples of `n` fGn increments, a sample a row."""
+    from roughdist.processes.normals import fill_normal
+
     sampler = gaussian.fgn(n, hurst)
     batch, at_once = max(BATCH_VALUES // sampler.normals, 1), max(_VALUES_AT_ONCE // n, 1)
     noise, statistics = np.empty((batch, sampler.normals)), []
@@ -23,7 +25,8 @@ def simulate_null(
         increments = np.empty((min(at_once, draws - done), n))
         for start in range(0, len(increments), batch):
             rows = increments[start : start + batch]
-            rows[:] = sampler.paths(rng.standard_normal(out=noise[: len(rows)]))
+            fill_normal(rng, noise[: len(rows)])
+            rows[:] = sampler.paths(noise[: len(rows)])
         statistics.append(statistic(increments))
     return np.sort(np.concatenate(statistics))
 

@@ -90,6 +90,20 @@ def test_long_gap_marks_only_the_windows_that_span_a_hole():
         assert np.isfinite(found["hurst"].values.ravel()[gapped]).all()
 
 
+def test_series_that_start_late_or_end_early_are_fitted_on_their_own_days():
+    # The calendar itself has a hole, before position 300.
+    calendar = GOOD.drop_isel(time=range(300, 330))
+    spans = [slice(0, 300), slice(299, 500), slice(300, 610), slice(0, 301), slice(0, 0)]
+    panel = calendar.isel(asset=[0] * len(spans)).assign_coords(asset=list("ABCDE")) * np.nan
+    for row, span in enumerate(spans):
+        panel[row, span] = calendar.values[0, span]
+    found = rd.fit(panel, methods=["whittle", "cof", "ml"])
+    assert (found["flags"][0] & 64 > 0).values.tolist() == [False, True, False, True, False]
+    for row, span in enumerate(spans[:-1]):
+        alone = rd.fit(calendar[:, span], methods=["whittle", "cof", "ml"])
+        np.testing.assert_allclose(found["hurst"][:, row], alone["hurst"][:, 0], atol=1e-7)
+
+
 def test_frames_series_arrays_and_reversed_dates_give_the_same_answer():
     frame, expected = GOOD.T.to_pandas(), rd.fit(GOOD, methods="ml")["hurst"].item()
     for panel in (

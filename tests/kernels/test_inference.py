@@ -6,6 +6,15 @@ from statsmodels.tsa.stattools import acovf
 
 from roughdist.inference import bootstrap, comparison
 from roughdist.inference.false_discovery import q_values
+from roughdist.processes.normals import fill_normal
+from roughdist.processes.streams import stream
+
+
+def test_the_compiled_normals_are_numpys():
+    rng, found = stream(1, "test"), np.empty((6, 5000))
+    fill_normal(rng, found[:2])
+    fill_normal(rng, found[2:])
+    np.testing.assert_allclose(found, stream(1, "test").standard_normal(found.shape), rtol=1e-14)
 
 
 def test_q_values_equal_statsmodels_and_skip_missing_assets():
