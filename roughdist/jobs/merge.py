@@ -11,9 +11,9 @@ import numpy as np
 from roughdist.analyses.evaluate import make_tile
 from roughdist.analyses.plan import Plan
 from roughdist.arrays import Array
-from roughdist.jobs.panel_stage import write_block
-from roughdist.jobs.stages import TileWriter
+from roughdist.jobs.panel_stage import differs, write_block
 from roughdist.jobs.stored_array import Index, StoredArray
+from roughdist.jobs.writer import TileWriter
 
 
 class Survey(NamedTuple):
@@ -74,16 +74,21 @@ class BlockMerge:
         spanned = (has.cumsum(axis=1) > 0) & (has[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
         erasing = {"auto": restated & spanned, "erase": on_file, "keep": False}
         erased = had & ~has & erasing[merge.blanks]
-        # Logarithms may differ in the last digit from one processor to another.
-        revised = had & has & ~np.isclose(old, offered, rtol=1e-13, atol=1e-13)
+        revised = had & has & differs(old, offered)
         rows[self.given] = np.where(revised | erased | ~had, offered, old)
 
         fresh_blanks = (~has & ~np.isin(merge.times, merge.old_times) & on_file).sum(axis=1)
-        recounted = (restated[:, 0] & on_file.all()) | (self.given >= count)
-        added = dropped[self.given] + np.minimum(self.new_dropped, fresh_blanks)
+        kept, before = had & ~has & ~erased, dropped[self.given]
+        # Where the file is an asset's whole record, its count of dropped values is the true one.
+        whole = ~kept.any(axis=1) & on_file.all()
+        recounted = whole | (restated[:, 0] & on_file.all()) | (self.given >= count)
+        added = before + np.minimum(self.new_dropped, fresh_blanks)
         dropped[self.given] = np.where(recounted, self.new_dropped, added)
         kinds = {"added": has & ~had, "revised": revised, "erased": erased}
-        kinds["kept"] = had & ~has & on_file & spanned & ~erased
+        kinds |= {
+            "kept": kept & on_file & spanned,
+            "recounted": whole & (before != self.new_dropped),
+        }
         return rows, dropped, Counter({name: int(cells.sum()) for name, cells in kinds.items()})
 
 

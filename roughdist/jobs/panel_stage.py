@@ -11,9 +11,10 @@ from dask import delayed
 from roughdist.arrays import Array
 from roughdist.errors import some
 from roughdist.jobs.session import Session
-from roughdist.jobs.stages import TileWriter, day
+from roughdist.jobs.stages import day
 from roughdist.jobs.store import Store
 from roughdist.jobs.stored_array import Index, StoredArray
+from roughdist.jobs.writer import TileWriter
 from roughdist.panels.messages import counted
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.quality import quality_of_rows
@@ -61,7 +62,7 @@ def write_block(writer: TileWriter, tile: Index, times: Array, dropped: Array, r
     writer(tile, {"level": rows, "dropped": dropped, **quality_of_rows(rows, times)})
 
 
-def write_panel(session: Session, store: Store, panel: xr.DataArray, todo: list[Index]) -> None:
+def copy_panel(session: Session, store: Store, panel: xr.DataArray, todo: list[Index]) -> None:
     if not todo:
         return
     writer, times = TileWriter(store.place, store.tiled("panel")), panel["time"].values
@@ -110,9 +111,12 @@ def _other_labels(
 
 def _changed_cells(level: StoredArray, positions: Array, rows: Array) -> Mapping[int, int]:
     """For each asset whose values differ from the stored ones, the first date that does."""
-    stored = level[positions[0] : positions[-1] + 1, :]
-    # Logarithms may differ in the last digit from one processor to another.
-    differs = ~np.isclose(rows, stored, rtol=1e-13, atol=1e-13, equal_nan=True)
+    changed = differs(rows, level[positions[0] : positions[-1] + 1, :])
     return {
-        int(positions[i]): int(differs[i].argmax()) for i in np.flatnonzero(differs.any(axis=1))
+        int(positions[i]): int(changed[i].argmax()) for i in np.flatnonzero(changed.any(axis=1))
     }
+
+
+def differs(levels: Array, others: Array) -> Array:
+    # Logarithms may differ in the last digit from one processor to another.
+    return ~np.isclose(levels, others, rtol=1e-13, atol=1e-13, equal_nan=True)

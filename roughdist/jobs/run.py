@@ -12,7 +12,7 @@ from roughdist.analyses.inputs import as_panel
 from roughdist.errors import StoreError
 from roughdist.jobs.claim import claimed
 from roughdist.jobs.cluster import check_cluster
-from roughdist.jobs.panel_stage import other_input, write_panel
+from roughdist.jobs.panel_stage import copy_panel, other_input
 from roughdist.jobs.place import JOB, Place
 from roughdist.jobs.results import open_results
 from roughdist.jobs.session import Session
@@ -91,7 +91,7 @@ def run_study(
                 store = store.with_attrs(complete=False)
             total = sum(len(store.tiles(name)) for name in study.plans)
             session.say(f"Resuming {place}: {total - left:,} of {total:,} tiles are done")
-        write_panel(session, store, panel, todo["panel"])
+        copy_panel(session, store, panel, todo["panel"])
         fill(session, store, study, todo)
         claim.confirm()
         store.with_attrs(complete=True)

@@ -11,39 +11,18 @@ import xarray as xr
 from dask import delayed
 from distributed import Future
 
-from roughdist import __version__
 from roughdist.analyses.evaluate import across_assets, lazy_tiles
 from roughdist.analyses.inputs import Panel
 from roughdist.analyses.plan import Plan
 from roughdist.analyses.score import Scoring
 from roughdist.analyses.tiling import split
-from roughdist.analyses.worker import Opaque
 from roughdist.arrays import Array, Columns
 from roughdist.errors import JobError, some
-from roughdist.jobs.place import JOB, Place
 from roughdist.jobs.session import RETRIES, Session
-from roughdist.jobs.store import DERIVED_GROUPS, FAILURES, Store, chunk_of
+from roughdist.jobs.store import DERIVED_GROUPS, FAILURES, Store
 from roughdist.jobs.stored_array import Index, StoredArray
 from roughdist.jobs.study import Study
-
-
-class TileWriter(Opaque):
-    """Stores one tile's variables, each as exactly one chunk. It travels to the workers."""
-
-    def __init__(self, place: Place, arrays: Mapping[str, StoredArray]) -> None:
-        self.place, self.arrays, self.version = place, arrays, __version__
-
-    def __call__(self, tile: Index, columns: Columns) -> None:
-        if self.version != __version__:  # a worker that joined after the first check
-            raise JobError(f"a worker has roughdist {__version__}, not {self.version}")
-        files: dict[str, Any] = {}
-        for name, array in self.arrays.items():
-            files |= array.encode(chunk_of(array, tile), columns[name])
-        if self.place.local:
-            self.place.put(files)
-        else:
-            with self.place.explained("write"):
-                self.place.put(files)
+from roughdist.jobs.writer import TileWriter
 
 
 def lazily(array: StoredArray, **chunks: int) -> da.Array:
@@ -76,7 +55,8 @@ def fill(session: Session, store: Store, study: Study, todo: Mapping[str, list[I
     except JobError as error:
         base.put({FAILURES: str(error).encode()})
         raise
-    base.remove(base.keys(JOB) & {FAILURES})
+    if base.get(FAILURES) is not None:
+        base.remove([FAILURES])
     missing = store.missing_derived(store.place.keys())
     for group in missing:
         if group not in DERIVED_GROUPS:
@@ -127,12 +107,9 @@ def _write_q_values(session: Session, store: Store, group: str) -> None:
     p_values = xr.DataArray(lazily(arrays["p_value"], time=target.chunks[-1]), dims=target.dims)
     blocks = across_assets(p_values).data.to_delayed()
     writer = TileWriter(store.place, {"q_value": target})
-    write = delayed(_write_q_block, pure=False)
-    session.compute(f"{group}'s q-values", [write(writer, i, b) for i, b in np.ndenumerate(blocks)])
-
-
-def _write_q_block(writer: TileWriter, index: Index, values: Array) -> None:
-    writer(index, {"q_value": values})
+    write = delayed(writer, name="q_value", pure=False)
+    calls = [write(index, {"q_value": block}) for index, block in np.ndenumerate(blocks)]
+    session.compute(f"{group}'s q-values", calls)
 
 
 def _write_scores(session: Session, store: Store, scoring: Scoring) -> None:

@@ -18,7 +18,7 @@ from dask import delayed
 from distributed import Client
 
 from roughdist import checks
-from roughdist.analyses.backtest import ModelSpec, resolve_models
+from roughdist.analyses.backtest import ModelSpec
 from roughdist.analyses.inputs import as_panel
 from roughdist.errors import InputError, StoreError
 from roughdist.jobs.claim import claimed
@@ -28,11 +28,14 @@ from roughdist.jobs.panel_stage import dropped_counts, on_blocks
 from roughdist.jobs.place import Place
 from roughdist.jobs.results import status_of
 from roughdist.jobs.session import Session
-from roughdist.jobs.stages import TileWriter, fill
-from roughdist.jobs.store import ROOT, STAGING, Store
+from roughdist.jobs.stages import fill
+from roughdist.jobs.staging import move_in, resumable
+from roughdist.jobs.store import STAGING, Store
 from roughdist.jobs.stored_array import Index
-from roughdist.jobs.study import Study, describe_source, differences, load_study
+from roughdist.jobs.stored_study import stored_study
+from roughdist.jobs.study import Study, describe_source
 from roughdist.jobs.template import write_frame
+from roughdist.jobs.writer import TileWriter
 from roughdist.panels.messages import counted, warn
 
 
@@ -99,7 +102,7 @@ def update(
         found = Store.open(place)
     if storage_options and "://" in str(describe_source(source)):
         reading["storage_options"] = storage_options
-    study = _stored_study(found, source, reading, models)
+    study = stored_study(found, source, reading, models)
     new = study.read()
     with place.explained("update"), claimed(place) as claim, contextlib.ExitStack() as stack:
         session = Session(stack, claim, client, cluster, workers, progress)
@@ -108,44 +111,10 @@ def update(
         )
 
 
-def _stored_study(store: Store, source: Any, reading: Mapping[str, Any], models: Any) -> Study:
-    settings = store.attrs["settings"]
-    attrs = store.arrays("panel")["level"].metadata["attributes"]
-    stored = {key: attrs[key] for key in ("kind", "measure") if key in attrs} | settings["input"]
-    if reading.get("kind", stored.get("kind")) != stored.get("kind"):
-        stored = {key: stored[key] for key in ("start", "where") if key in stored}
-    tables = settings | {"input": stored | {"source": source, "end": None}}
-    if "backtest" in settings:
-        listed = _with_own_models(store, settings["backtest"]["models"], models)
-        tables["backtest"] = settings["backtest"] | {"models": listed}
-    study = load_study(tables, reading)
-    before, now = (
-        {"models": s.get("backtest", {}).get("models")} for s in (settings, study.settings)
-    )
-    if found := differences(before, now, "backtest."):
-        raise StoreError(
-            f"{store.place} was made with another model: {'; '.join(found)}. "
-            "Pass the original, or run from scratch into another path."
-        )
-    return study
-
-
-def _with_own_models(store: Store, stored: list[Any], given: Any) -> list[Any]:
-    """The stored list of models, with the functions that the caller passes in their places."""
-    own = {m.name: m.function for m in resolve_models(given) if not isinstance(m, str)}
-    for model in stored:
-        if isinstance(model, dict) and model["name"] not in own:
-            raise InputError(
-                f"the backtest in {store.place} has your model {model['name']!r}, and a store "
-                "holds no code. Pass it again with models= (--model MODULE:FUNCTION)."
-            )
-    return [{m["name"]: own[m["name"]]} if isinstance(m, dict) else m for m in stored]
-
-
 def _finished(store: Store) -> Store:
     staged = store.staged()
     if staged and staged.attrs["complete"]:
-        return _move_in(store, staged)
+        return move_in(store, staged)
     if not staged and not (progress := status_of(store)).complete:
         raise StoreError(
             f"{store.place} is {progress.state}. Finish it with `roughdist run` before updating."
@@ -170,10 +139,10 @@ def _update(
         )
     labels = repr(panel["asset"].values.tolist()).encode() + panel["time"].values.tobytes()
     digest = hashlib.sha256(labels + "".join(s.digest for s in surveys).encode()).hexdigest()
-    staged = _resumable(store, digest, discard)
+    staged = resumable(store, digest, discard)
     grown = [panel.sizes[dim] - old.sizes[dim] for dim in ("asset", "time")]
     changes = Changes(grown[0], grown[1], counts["added"], counts["revised"], counts["erased"], {})
-    if not (any(grown) or changes.added or changes.revised or changes.erased):
+    if not any([*grown, changes.added, changes.revised, changes.erased, counts["recounted"]]):
         return changes
 
     if staged is None:
@@ -200,7 +169,7 @@ def _update(
     }
     fill(session, staged, study, todo)
     session.claim.confirm()
-    _move_in(store, staged.with_attrs(complete=True))
+    move_in(store, staged.with_attrs(complete=True))
     return replace(changes, tiles=totals)
 
 
@@ -245,22 +214,6 @@ def _blocks(
     return blocks
 
 
-def _resumable(store: Store, digest: str, discard: bool) -> Store | None:
-    """The staged update, if it is this one. Any other is refused, or cleared away."""
-    staged, staging = store.staged(), store.place.inside(STAGING)
-    if staged and staged.attrs["update"]["digest"] == digest:
-        if staged.frame_keys() <= staging.keys():
-            return staged
-    elif staged and not discard:
-        raise StoreError(
-            f"{store.place} has an unfinished update from {staged.attrs['update']['source']}, "
-            "with other data. Repeat that update first, or drop it with discard_unfinished=True "
-            "(--discard-unfinished)."
-        )
-    _clear(staging)
-    return None
-
-
 def _changed(
     session: Session, store: Store, staged: Store, study: Study, times: tuple[Any, Any]
 ) -> dict[str, list[Index]]:
@@ -272,18 +225,3 @@ def _changed(
     firsts = range(0, levels[1].shape[0], size)
     found = session.compute("comparing the panels", [compare(first, size) for first in firsts])
     return {name: [tile for block in found for tile in block[name]] for name in plans}
-
-
-def _move_in(store: Store, staged: Store) -> Store:
-    """Safe to repeat after a crash at any point. The root is replaced last."""
-    store.with_attrs(complete=False)
-    staged.place.move_to(store.place, sorted(staged.place.keys() - {ROOT}))
-    store = Store(store.place, staged.root).with_attrs(changed_tiles=None, update=None)
-    _clear(staged.place)
-    return store
-
-
-def _clear(staging: Place) -> None:
-    # Without its root, what is left is no update, and the next one clears it.
-    staging.remove(staging.keys() & {ROOT})
-    staging.remove(staging.keys())

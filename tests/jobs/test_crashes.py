@@ -58,7 +58,7 @@ def busy(client):
     """Whether a task is on its way to a worker, waiting there or running."""
 
     def unfinished(dask_worker):
-        return dask_worker.state.executing_count + len(dask_worker.state.ready)
+        return len(dask_worker.state.all_running_tasks) + len(dask_worker.state.ready)
 
     return any(client.processing().values()) or any(client.run(unfinished).values())
 
@@ -153,6 +153,31 @@ def test_a_tile_that_keeps_failing_is_reported_while_the_rest_finish(client, tmp
     trouble.unlink()
     rd.run(tables, store, client=client)
     assert rd.status(store).complete
+
+
+def test_a_slow_store_neither_idles_a_worker_nor_fills_its_memory(client, tmp_path, monkeypatch):
+    put, writing, gate, most = Place.put, [], threading.Event(), []
+
+    def slow_put(place, files, **options):
+        if any(key.startswith("rolling/hurst/c") for key in files) and not gate.is_set():
+            writing.append(files)
+            gate.wait(180)
+        put(place, files, **options)
+
+    def open_the_gate():
+        try:
+            # The worker's two threads, and two tiles in the background; of nine tiles.
+            support.wait_until(lambda: len(writing) >= 4, "four tiles to be computed", 60)
+            time.sleep(0.5)
+        finally:
+            most.append(len(writing))
+            gate.set()
+
+    monkeypatch.setattr(Place, "put", slow_put)
+    threading.Thread(target=open_the_gate).start()
+    rd.run(study(rolling={"windows": [64]}), tmp_path, client=client, progress=False)
+    assert most == [4]
+    support.assert_rolling_is_right(tmp_path)
 
 
 def test_a_second_job_is_refused(client, tmp_path):

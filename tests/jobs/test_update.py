@@ -106,6 +106,18 @@ def test_dropped_values_are_counted_once(job, tmp_path):
         assert rd.open_results(job.store)["panel"]["dropped"].values.tolist() == [2, 0, 0, 0, 0]
 
 
+@pytest.mark.filterwarnings("ignore::roughdist.DataWarning")
+def test_a_blank_restated_as_zero_is_counted(job, tmp_path):
+    panel = PANEL.copy()
+    panel[0, 250] = np.nan
+    source = write_variances(tmp_path / "rv.csv", panel)
+    job.run(study(**ROLLING) | {"input": {"source": str(source), "kind": "variance"}})
+    panel[0, 250] = -np.inf
+    assert job.update(write_variances(source, panel)).tiles == {"rolling": 0}
+    assert rd.open_results(job.store)["panel"]["dropped"].values.tolist() == [1, 0, 0, 0, 0]
+    assert not job.update(source).tiles
+
+
 def test_own_models_are_passed_again_and_must_be_the_same(job):
     def mean(window):
         return window.mean()

@@ -1,0 +1,50 @@
+"""Writing a tile's variables into the store."""
+
+import contextlib
+import threading
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from distributed import secede
+
+from roughdist import __version__
+from roughdist.analyses.worker import Opaque
+from roughdist.arrays import Columns
+from roughdist.errors import JobError
+from roughdist.jobs.place import Place
+from roughdist.jobs.store import chunk_of
+from roughdist.jobs.stored_array import Index, StoredArray
+
+# Tiles that a worker may be writing while it computes. Beyond them, a slow store holds it back.
+_background_writes = threading.Semaphore(2)
+
+
+class TileWriter(Opaque):
+    """Stores one tile's variables, each as exactly one chunk. It travels to the workers."""
+
+    def __init__(self, place: Place, arrays: Mapping[str, StoredArray]) -> None:
+        self.place, self.arrays, self.version = place, arrays, __version__
+
+    def __call__(self, tile: Index, columns: Columns) -> None:
+        if self.version != __version__:  # a worker that joined after the first check
+            raise JobError(f"a worker has roughdist {__version__}, not {self.version}")
+        files: dict[str, Any] = {}
+        for name, array in self.arrays.items():
+            files |= array.encode(chunk_of(array, tile), columns[name])
+        explained = contextlib.nullcontext() if self.place.local else self.place.explained("write")
+        with _beside_the_next_task(), explained:
+            self.place.put(files)
+
+
+@contextlib.contextmanager
+def _beside_the_next_task() -> Iterator[None]:
+    """Give this task's place on the worker to the next one, so that no core waits for a disk."""
+    if not _background_writes.acquire(blocking=False):
+        yield
+        return
+    try:
+        with contextlib.suppress(ValueError):  # the client is writing, not a task
+            secede()
+        yield
+    finally:
+        _background_writes.release()
