@@ -7,7 +7,7 @@ import numpy as np
 from roughdist.analyses.plan import Plan
 from roughdist.analyses.variables import VARIABLES
 
-MOST_ASSETS = 128
+MOST_ASSETS = 256
 # A nightly update redoes the last block of dates, so it is kept to about four years.
 MOST_DATES = 1024
 _MOST_SECONDS = 4.0

@@ -95,6 +95,10 @@ def _extra(module: str, extra: str) -> Any:
 def _local_cluster(stack: contextlib.ExitStack, workers: int) -> LocalCluster:
     stack.enter_context(_main_script_hidden())
     stack.enter_context(dask.config.set(_LESS_MONITORING))
+    # A worker's threads take turns at computing, and glibc would keep a heap for each of them.
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        os.environ["MALLOC_ARENA_MAX"] = "1"
+        stack.callback(os.environ.pop, "MALLOC_ARENA_MAX", None)
     with _interrupts_held(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Creating scratch directories")
         return stack.enter_context(

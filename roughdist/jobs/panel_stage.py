@@ -32,8 +32,10 @@ def on_blocks(
     if not jobs:
         return []
     sizes = tuple(len(rows) for rows, _ in jobs if len(rows))
-    chosen = data[np.concatenate([rows for rows, _ in jobs])] if sizes else None
-    blocks = iter(() if chosen is None else chosen.rechunk((sizes, -1)).to_delayed().ravel())
+    wanted = np.concatenate([rows for rows, _ in jobs])
+    if sizes and not np.array_equal(wanted, np.arange(len(data))):  # a selection costs tasks
+        data = data[wanted]
+    blocks = iter(data.rechunk((sizes, -1)).to_delayed().ravel() if sizes else ())
     nothing, call = np.empty((0, data.shape[1])), delayed(_call, pure=False)
     calls = [call(function, next(blocks) if len(rows) else nothing) for rows, function in jobs]
     return session.compute("reading the input", calls)
