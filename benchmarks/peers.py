@@ -1,7 +1,8 @@
 """Each kernel against its peer, through the public functions, on one core.
 
 Every case runs in a new process, twice: with an empty Numba cache, to time compilation, and
-then with a full one. Ours and the peer are timed in turn, and the best of each is kept.
+then with a full one. Ours and the peer are timed in turn, and the best of each is kept. Where
+the first call counts, each turn is a new process.
 `python benchmarks/peers.py WORD` runs the cases whose names hold that word.
 """
 
@@ -21,7 +22,7 @@ from timing import seconds, spelled, verdict
 import roughdist as rd
 
 WINDOW = 500
-ROUNDS = 9
+ROUNDS, FIRST_CALLS = 15, 5
 
 
 class Case(NamedTuple):
@@ -141,7 +142,7 @@ def measure(name: str, rounds: int) -> dict[str, Any]:
         difference = float(np.abs(case.ours()[: len(answers)] - answers).max())
         if not difference <= case.tolerance:
             sys.exit(f"{name}: the answers differ by {difference:.2g}")
-    rounds = 2 if found["first"] > 3 else rounds
+    rounds = 1 if case.first_call_counts else rounds
     warm, peer = np.min([(seconds(case.ours), seconds(case.peer)) for _ in range(rounds)], axis=0)
     return found | {
         "warm": warm,
@@ -149,6 +150,7 @@ def measure(name: str, rounds: int) -> dict[str, Any]:
         "peer": peer / case.peer_units,
         "difference": difference,
         "target": case.target,
+        "first_call_counts": case.first_call_counts,
     }
 
 
@@ -164,6 +166,9 @@ def main(word: str = "") -> None:
     for name in (name for name in CASES if word in name):
         with tempfile.TemporaryDirectory() as cache:
             cold, found = (in_new_process(name, rounds, cache) for rounds in (0, ROUNDS))
+            if found["first_call_counts"]:
+                turns = [found, *(in_new_process(name, 1, cache) for _ in range(FIRST_CALLS - 1))]
+                found |= {k: min(t[k] for t in turns) for k in ("first", "warm", "ours", "peer")}
             compiled = any(Path(cache).rglob("*.nbc"))
         speed_up = found["peer"] / found["ours"]
         ratio = speed_up if "least" in found["target"] else 1 / speed_up

@@ -80,13 +80,13 @@ class Tile:
         if complete.all():
             return Samples.of_rows(self.rows), Flag.long_gap.where(gapped)
         observed = np.isfinite(self.rows)
-        lengths, firsts = np.count_nonzero(observed, axis=1), observed.argmax(axis=1)
-        lasts = len(self.times) - 1 - observed[:, ::-1].argmax(axis=1)
-        broken = np.flatnonzero((lengths > 0) & (lengths <= lasts - firsts))
-        gapped = (_long_gap(self._holes, firsts, lasts) > 0) & (lengths > 0)
+        lengths, firsts = np.array([np.count_nonzero(row) for row in observed]), observed.argmax(1)
+        spans = zip(observed, firsts.tolist(), lengths.tolist(), strict=True)
+        broken = [i for i, (row, first, length) in enumerate(spans) if row[first + length :].any()]
+        gapped = (_long_gap(self._holes, firsts, firsts + lengths - 1) > 0) & (lengths > 0)
         for row in broken:
             gapped[row] = len(_holes(self.times[observed[row]])) > 0
-        if len(broken):
+        if broken:
             samples = Samples(self.rows[observed], np.cumsum(lengths) - lengths, lengths)
         else:  # series that only start late or end early need no copy
             rows = Samples.of_rows(self.rows)

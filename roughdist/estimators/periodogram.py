@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from roughdist.arrays import Array
 from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, increments_of, slabs
@@ -111,7 +110,7 @@ _basis = functools.lru_cache(maxsize=4)(_Basis)
 
 
 def _squared_transform(rows: Array) -> Array:
-    transform = fft.rfft(rows)
+    transform = np.fft.rfft(rows)
     # Flat, so that NumPy runs one long loop rather than one a row.
     parts = transform.reshape(-1).view(float)
     np.square(parts, out=parts)
