@@ -83,7 +83,7 @@ def job(source: str, workers: int) -> dict[str, Any]:
         peaks, done = [0] * len(processes), threading.Event()
 
         def watch() -> None:
-            while not done.wait(0.25):
+            while not done.wait(0.1):
                 peaks[:] = map(max, peaks, (process.memory_info().rss for process in processes))
 
         study, run = {"input": {"source": source}, **ANALYSES}, rd.run

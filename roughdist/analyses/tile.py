@@ -75,9 +75,8 @@ class Tile:
 
     def whole(self) -> tuple[Samples, Array]:
         """Every asset's whole series, and its `long_gap` flag."""
-        complete = self._complete()
-        gapped = np.full(len(complete), len(self._holes) > 0)
-        if complete.all():
+        if self._complete().all():
+            gapped = np.full(len(self.rows), len(self._holes) > 0)
             return Samples.of_rows(self.rows), Flag.long_gap.where(gapped)
         observed = np.isfinite(self.rows)
         lengths, firsts = np.array([np.count_nonzero(row) for row in observed]), observed.argmax(1)
