@@ -23,10 +23,10 @@ def register(commands: Commands) -> None:
 
 
 def _ingest(arguments: argparse.Namespace) -> None:
+    from roughdist.messages import redact
     from roughdist.panels.ingest import ingest
-    from roughdist.panels.messages import redact
     from roughdist.panels.quality import summarise_quality
-    from roughdist.panels.zarr_source import open_zarr_source
+    from roughdist.panels.sources.zarr_source import open_zarr_source
 
     panel = ingest(arguments.files, arguments.output, **input_options(arguments))
     print(summarise_quality(open_zarr_source(arguments.output, {}, None)))

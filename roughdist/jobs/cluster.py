@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 
 from roughdist import checks
 from roughdist.errors import InputError, JobError
-from roughdist.panels.messages import redact
+from roughdist.messages import redact
 
 _DEFAULT_REMOTE_WORKERS = 2
 # Locally, Dask's watching of itself competes with the workers, for a dashboard that is off.

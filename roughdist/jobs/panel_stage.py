@@ -15,7 +15,7 @@ from roughdist.jobs.stages import day
 from roughdist.jobs.store import Store
 from roughdist.jobs.stored_array import Index, StoredArray
 from roughdist.jobs.writer import TileWriter
-from roughdist.panels.messages import counted
+from roughdist.messages import counted
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.quality import quality_of_rows
 

@@ -12,7 +12,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from roughdist.errors import InputError, RoughdistError, StoreError
-from roughdist.panels.messages import failures_explained, redact
+from roughdist.messages import failures_explained, redact
 
 # Bookkeeping of a job in progress. A finished store has none.
 JOB = "_job"

@@ -15,7 +15,7 @@ from roughdist.errors import JobError, RoughdistError, StoreError
 from roughdist.jobs.claim import Claim
 from roughdist.jobs.cluster import connected
 from roughdist.jobs.preflight import check_workers
-from roughdist.panels.messages import counted
+from roughdist.messages import counted
 
 RETRIES = 2
 _FAILURES_SHOWN = 5

@@ -24,7 +24,7 @@ from roughdist.analyses.score import Scoring, score
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
 from roughdist.jobs.place import portable_options
-from roughdist.panels.messages import redact
+from roughdist.messages import redact
 from roughdist.panels.options import check_options
 from roughdist.panels.read import read_panel
 

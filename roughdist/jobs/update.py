@@ -36,7 +36,7 @@ from roughdist.jobs.stored_study import stored_study
 from roughdist.jobs.study import Study, describe_source
 from roughdist.jobs.template import write_frame
 from roughdist.jobs.writer import TileWriter
-from roughdist.panels.messages import counted, warn
+from roughdist.messages import counted, warn
 
 
 @dataclass(frozen=True)

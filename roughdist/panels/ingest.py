@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import redact
+from roughdist.messages import redact
 from roughdist.panels.options import check_options
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.panel_store import check_target, write_panel

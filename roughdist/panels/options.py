@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from roughdist.errors import InputError, unknown
-from roughdist.panels.messages import option
+from roughdist.messages import option
 
 VOLATILITY_KINDS = ("variance", "volatility", "log-variance", "log-volatility", "ohlc", "intraday")
 PRICE_KINDS = ("price", "return", "log-return")

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.kinds import measure_of, quantity_of, why_dropped
-from roughdist.panels.messages import counted, option, warn
+from roughdist.messages import counted, option, warn
+from roughdist.panels.measures.daily import measure_of, quantity_of, why_dropped
 
 MAX_ASSETS = 1_000_000
 MAX_DATES = 100_000

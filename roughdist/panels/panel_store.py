@@ -13,11 +13,11 @@ import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import failures_explained, redact
+from roughdist.messages import failures_explained, redact
 from roughdist.panels.panel import ASSETS_PER_CHUNK
 from roughdist.panels.quality import QUALITY_VARIABLES, data_quality
 from roughdist.panels.read import read_panel
-from roughdist.panels.zarr_source import PANEL_FORMAT, PANEL_FORMAT_KEY, root_attributes
+from roughdist.panels.sources.zarr_source import PANEL_FORMAT, PANEL_FORMAT_KEY, root_attributes
 
 _OWN_ENTRIES = {"zarr.json", "level", "asset", "time", *QUALITY_VARIABLES, ".DS_Store"}
 

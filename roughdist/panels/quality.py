@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.messages import counted
+from roughdist.messages import counted
 from roughdist.panels.panel import DROPPED_ATTRS
 
 QUALITY_VARIABLES: dict[str, tuple[str, str, str]] = {

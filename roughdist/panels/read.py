@@ -7,17 +7,17 @@ from typing import Any
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.arrays import is_records, panel_of_arrays
-from roughdist.panels.assemble import assemble
-from roughdist.panels.files import File
-from roughdist.panels.frames import table_of_pandas
-from roughdist.panels.gather import Gatherer
-from roughdist.panels.header import NoTableError
-from roughdist.panels.messages import counted, failures_explained, redact, warn
+from roughdist.messages import counted, failures_explained, redact, warn
+from roughdist.panels.build.assemble import assemble
+from roughdist.panels.build.collect import Gatherer
+from roughdist.panels.build.from_panel import holds_levels, ready_panel
+from roughdist.panels.build.from_xarray import is_records, panel_of_arrays
 from roughdist.panels.options import ReadOptions, check_options
-from roughdist.panels.ready import holds_levels, ready_panel
-from roughdist.panels.sources import Arrays, Part, contents_of, damage_explained, parts_of
-from roughdist.panels.table import Table
+from roughdist.panels.sources.dispatch import Arrays, Part, contents_of, damage_explained, parts_of
+from roughdist.panels.sources.files import File
+from roughdist.panels.sources.frames import table_of_pandas
+from roughdist.panels.sources.header import NoTableError
+from roughdist.panels.sources.table import Table
 
 
 def read_panel(

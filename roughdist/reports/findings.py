@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from roughdist.flags import Flag
-from roughdist.panels.messages import counted
+from roughdist.messages import counted
 from roughdist.reports.text import RANGE_CAVEAT
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from roughdist import InputError, read_panel
-from roughdist.panels import decoding
 from roughdist.panels.options import KEYWORDS
+from roughdist.panels.sources import decoding
 
 START = "date,A\n2020-01-02,0.1\n"
 FILES = {

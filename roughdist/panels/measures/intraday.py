@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import option, warn
+from roughdist.messages import option, warn
 from roughdist.panels.options import DAY, ReadOptions
 
 MIN_RETURNS = 2

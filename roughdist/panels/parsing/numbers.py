@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import option
+from roughdist.messages import option
 
 MISSING = (
     *("", ".", "..", "...", "-", "--", "---", "–", "—", "?", "\\N", "<NA>", "NA", "N/A", "N.A."),

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.panels.kinds import bar_fields_of
-from roughdist.panels.messages import option, warn
+from roughdist.messages import option, warn
+from roughdist.panels.measures.daily import bar_fields_of
 from roughdist.panels.options import KINDS, ReadOptions
-from roughdist.panels.vocabulary import meanings_of, names_fields, plain
+from roughdist.panels.parsing.column_names import meanings_of, names_fields, plain
 
 # Some values of the field at a position; empty when they are not at hand.
 Peek = Callable[[int], np.ndarray]

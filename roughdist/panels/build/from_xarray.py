@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.axes import asset_names, daily_axis, filtered, labels_of, stamps_of
-from roughdist.panels.fields import Series, choose_fields, choose_series, position_of
-from roughdist.panels.intraday import Prices, daily_variances, trading_days, warn_of_hours
-from roughdist.panels.kinds import Levels, doubt_about, to_levels
-from roughdist.panels.layout import UNNAMED_ASSET
-from roughdist.panels.messages import option, warn
+from roughdist.panels.build.axes import asset_names, daily_axis, filtered, labels_of, stamps_of
+from roughdist.panels.layout.value_columns import Series, choose_fields, choose_series, position_of
+from roughdist.panels.measures.intraday import Prices, daily_variances, trading_days, warn_of_hours
+from roughdist.panels.measures.daily import Levels, doubt_about, to_levels
+from roughdist.panels.layout.detect import UNNAMED_ASSET
+from roughdist.messages import option, warn
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
-from roughdist.panels.ready import chunked
-from roughdist.panels.vocabulary import ASSET_NAMES, is_time_name, names_fields, plain
+from roughdist.panels.build.from_panel import chunked
+from roughdist.panels.parsing.column_names import ASSET_NAMES, is_time_name, names_fields, plain
 
 _GLIMPSE = (8, 500)  # assets and dates looked at to check a stored array against its kind
 

@@ -8,15 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.panels.dates import NO_DAY
-from roughdist.panels.layout import Layout, find_layout
-from roughdist.panels.messages import option, warn
-from roughdist.panels.numbers import NotANumberError, NumberReader, is_number
+from roughdist.panels.parsing.dates import NO_DAY
+from roughdist.panels.layout.detect import Layout, find_layout
+from roughdist.messages import option, warn
+from roughdist.panels.parsing.numbers import NotANumberError, NumberReader, is_number
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.panel import check_size
-from roughdist.panels.stamps import Stamps, join_clock, parse_stamps
-from roughdist.panels.table import Batch, Table, tidy
-from roughdist.panels.undated import UndatedRows
+from roughdist.panels.parsing.timestamps import Stamps, join_clock, parse_stamps
+from roughdist.panels.sources.table import Batch, Table, tidy
+from roughdist.panels.build.footers import UndatedRows
 
 _MOST_NAMES_SHOWN = 1000
 

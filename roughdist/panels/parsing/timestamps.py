@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from roughdist.errors import InputError
-from roughdist.panels.dates import DAY_FIRST, MONTH_FIRST, NO_DAY, YEAR_FIRST, readings_of
-from roughdist.panels.messages import option
+from roughdist.messages import option
 from roughdist.panels.options import DAY, ReadOptions
+from roughdist.panels.parsing.dates import DAY_FIRST, MONTH_FIRST, NO_DAY, YEAR_FIRST, readings_of
 
 NO_OFFSET = np.iinfo(np.int64).min
 _SECOND = 10**9

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from roughdist.errors import InputError
-from roughdist.panels.fields import Peek, Series, choose_fields, choose_series
+from roughdist.panels.layout.value_columns import Peek, Series, choose_fields, choose_series
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.vocabulary import (
+from roughdist.panels.parsing.column_names import (
     ASSET_NAMES,
     FIELD_LABELS,
     meaning_of,

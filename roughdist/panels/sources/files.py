@@ -21,7 +21,7 @@ from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
 from roughdist.errors import InputError, some
-from roughdist.panels.messages import counted, redact, warn
+from roughdist.messages import counted, redact, warn
 
 _PACKINGS = r"gz|bz2|xz|zst|zip|tar|tgz"
 _FORMATS = r"csv|tsv|txt|tab|dat|psv|parquet|pq|xlsx|xlsm|xlsb|xls|ods|nc|nc4|feather|arrow"

@@ -9,11 +9,19 @@ import pandas as pd
 import pyarrow as pa
 
 from roughdist.errors import InputError
-from roughdist.panels.files import File
-from roughdist.panels.header import NoTableError
-from roughdist.panels.numbers import NumberReader
 from roughdist.panels.options import as_text
-from roughdist.panels.table import Batch, Header, Table, sample_size, text_array, tidy, value_array
+from roughdist.panels.parsing.numbers import NumberReader
+from roughdist.panels.sources.files import File
+from roughdist.panels.sources.header import NoTableError
+from roughdist.panels.sources.table import (
+    Batch,
+    Header,
+    Table,
+    sample_size,
+    text_array,
+    tidy,
+    value_array,
+)
 
 _BATCH_CELLS = 2**22
 

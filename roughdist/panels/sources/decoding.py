@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import option
+from roughdist.messages import option
 
 BLOCK_BYTES = 12 * 2**20  # small enough for the allocator to use one block's memory again
 _MOST_LINES_IN_A_CELL = 200

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from roughdist.panels.numbers import NumberReader
 from roughdist.panels.options import as_text
+from roughdist.panels.parsing.numbers import NumberReader
 
 Batch = dict[int, pa.Array]
 

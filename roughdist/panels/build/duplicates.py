@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.errors import InputError
-from roughdist.panels.gather import Gathered
-from roughdist.panels.messages import option
-from roughdist.panels.numbers import is_number
+from roughdist.panels.build.collect import Gathered
+from roughdist.messages import option
+from roughdist.panels.parsing.numbers import is_number
 from roughdist.panels.options import DAY
-from roughdist.panels.vocabulary import is_counter_name, meaning_of
+from roughdist.panels.parsing.column_names import is_counter_name, meaning_of
 
 
 @dataclass(frozen=True)

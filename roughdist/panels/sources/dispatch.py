@@ -16,14 +16,19 @@ import pyarrow as pa
 import xarray as xr
 
 from roughdist.errors import InputError
-from roughdist.panels.cells import open_workbook
-from roughdist.panels.delimited import open_delimited
-from roughdist.panels.files import File, file_of_bytes, files_at, name_of, unpacked
-from roughdist.panels.frames import ParquetTable, table_of_arrow, table_of_frame
-from roughdist.panels.messages import failures_explained, option, redact
+from roughdist.messages import failures_explained, option, redact
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.table import Table, WithConstants
-from roughdist.panels.zarr_source import check_finished, is_zarr, open_zarr_source, root_attributes
+from roughdist.panels.sources.delimited import open_delimited
+from roughdist.panels.sources.files import File, file_of_bytes, files_at, name_of, unpacked
+from roughdist.panels.sources.frames import ParquetTable, table_of_arrow, table_of_frame
+from roughdist.panels.sources.table import Table, WithConstants
+from roughdist.panels.sources.workbook import open_workbook
+from roughdist.panels.sources.zarr_source import (
+    check_finished,
+    is_zarr,
+    open_zarr_source,
+    root_attributes,
+)
 
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 

@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.conflicts import conflict_at
-from roughdist.panels.dates import DAY_FIRST, MONTH_FIRST
-from roughdist.panels.gather import Gathered, Gatherer, Piece
-from roughdist.panels.intraday import Prices, daily_variances, trading_days, warn_of_hours
-from roughdist.panels.kinds import doubt_about, to_levels
-from roughdist.panels.messages import counted, option, warn
+from roughdist.panels.build.duplicates import conflict_at
+from roughdist.panels.parsing.dates import DAY_FIRST, MONTH_FIRST
+from roughdist.panels.build.collect import Gathered, Gatherer, Piece
+from roughdist.panels.measures.intraday import Prices, daily_variances, trading_days, warn_of_hours
+from roughdist.panels.measures.daily import doubt_about, to_levels
+from roughdist.messages import counted, option, warn
 from roughdist.panels.options import DAY, ReadOptions
 from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
-from roughdist.panels.stamps import order_in_doubt, possible_readings
+from roughdist.panels.parsing.timestamps import order_in_doubt, possible_readings
 
 _BLOCK_CELLS = 2**17  # levels are taken in blocks that stay in the processor's cache
 

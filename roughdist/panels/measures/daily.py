@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roughdist.panels.messages import option
+from roughdist.messages import option
 from roughdist.panels.options import BAR_FIELDS, MEASURES, PRICE_KINDS
 
 # Adjusted bars are rounded field by field, so a close may pass the high by this much in logs.

@@ -10,15 +10,21 @@ import pyarrow as pa
 import pyarrow.csv
 
 from roughdist.errors import InputError
-from roughdist.panels.cells import CellTable
-from roughdist.panels.decoding import Decoder
-from roughdist.panels.files import File
-from roughdist.panels.header import HEAD_ROWS, edge_columns, find_header, has_dates_across, spread
-from roughdist.panels.messages import counted, warn
-from roughdist.panels.numbers import MISSING, NumberReader, is_number
+from roughdist.messages import counted, warn
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.stamps import is_date, may_be_stamp
-from roughdist.panels.table import Batch, Table, sample_size
+from roughdist.panels.parsing.numbers import MISSING, NumberReader, is_number
+from roughdist.panels.parsing.timestamps import is_date, may_be_stamp
+from roughdist.panels.sources.decoding import Decoder
+from roughdist.panels.sources.files import File
+from roughdist.panels.sources.header import (
+    HEAD_ROWS,
+    edge_columns,
+    find_header,
+    has_dates_across,
+    spread,
+)
+from roughdist.panels.sources.table import Batch, Table, sample_size
+from roughdist.panels.sources.workbook import CellTable
 
 _SEPARATORS = "\t;|, "  # a tie goes to the first: the later ones also turn up inside cells
 _HEAD_BYTES = 4 * 2**20

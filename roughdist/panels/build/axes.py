@@ -9,13 +9,13 @@ import pyarrow as pa
 import xarray as xr
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.panels.fields import position_of
-from roughdist.panels.layout import is_asset_key
-from roughdist.panels.messages import option
+from roughdist.panels.layout.value_columns import position_of
+from roughdist.panels.layout.detect import is_asset_key
+from roughdist.messages import option
 from roughdist.panels.options import DAY, ReadOptions
 from roughdist.panels.panel import no_dates
-from roughdist.panels.stamps import order_in_doubt, parse_stamps, possible_readings
-from roughdist.panels.table import text_array, tidy
+from roughdist.panels.parsing.timestamps import order_in_doubt, parse_stamps, possible_readings
+from roughdist.panels.sources.table import text_array, tidy
 
 
 def labels_of(coordinate: xr.DataArray) -> list[str]:

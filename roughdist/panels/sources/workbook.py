@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.panels.files import File
-from roughdist.panels.header import HEAD_ROWS, NoTableError, find_header, has_dates_across
-from roughdist.panels.messages import option
-from roughdist.panels.numbers import NumberReader
+from roughdist.messages import option
 from roughdist.panels.options import ReadOptions, as_text
-from roughdist.panels.stamps import is_date
-from roughdist.panels.table import Batch, Table, sample_size, text_array, value_array
+from roughdist.panels.parsing.numbers import NumberReader
+from roughdist.panels.parsing.timestamps import is_date
+from roughdist.panels.sources.files import File
+from roughdist.panels.sources.header import HEAD_ROWS, NoTableError, find_header, has_dates_across
+from roughdist.panels.sources.table import Batch, Table, sample_size, text_array, value_array
 
 
 class CellTable(Table):

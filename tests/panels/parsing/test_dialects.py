@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roughdist import DataWarning, read_panel
-from roughdist.panels import decoding
+from roughdist.panels.sources import decoding
 
 TICKERS = ["NA", "TRUE", "0005", "BRK.B", "^GSPC", "7203", "NULL", "T", "LOW", "EURUSD=X", "Nestlé"]
 DATE_FORMATS = [

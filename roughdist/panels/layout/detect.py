@@ -9,15 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from roughdist.errors import InputError, some
-from roughdist.panels.fields import Series, choose_fields, choose_series, position_of
-from roughdist.panels.header import edge_columns, spread
-from roughdist.panels.messages import option, warn
-from roughdist.panels.numbers import is_missing, is_number
+from roughdist.messages import option, warn
+from roughdist.panels.layout.stacked import split_names, stacked_series
+from roughdist.panels.layout.value_columns import Series, choose_fields, choose_series, position_of
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.stacked import split_names, stacked_series
-from roughdist.panels.stamps import is_date, may_be_stamp
-from roughdist.panels.table import Table
-from roughdist.panels.vocabulary import (
+from roughdist.panels.parsing.column_names import (
     ASSET_NAMES,
     CALENDAR_NAMES,
     CLOCK_NAMES,
@@ -29,6 +25,10 @@ from roughdist.panels.vocabulary import (
     meaning_of,
     plain,
 )
+from roughdist.panels.parsing.numbers import is_missing, is_number
+from roughdist.panels.parsing.timestamps import is_date, may_be_stamp
+from roughdist.panels.sources.header import edge_columns, spread
+from roughdist.panels.sources.table import Table
 
 UNNAMED_ASSET = "series"
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)

@@ -8,7 +8,7 @@ import xarray as xr
 from fsspec import AbstractFileSystem
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import redact
+from roughdist.messages import redact
 
 PANEL_FORMAT_KEY = "roughdist_panel_format"
 PANEL_FORMAT = 1

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.errors import InputError
-from roughdist.panels.layout import Layout
-from roughdist.panels.messages import counted, warn
-from roughdist.panels.numbers import is_missing, is_number
+from roughdist.panels.layout.detect import Layout
+from roughdist.messages import counted, warn
+from roughdist.panels.parsing.numbers import is_missing, is_number
 from roughdist.panels.options import as_text
-from roughdist.panels.table import Batch, Table, tidy
+from roughdist.panels.sources.table import Batch, Table, tidy
 
 _LONGEST_SUMMARY = 12  # rows of totals and averages under a table
 

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError
-from roughdist.panels.axes import asset_names, daily_axis, filtered, stamps_of
-from roughdist.panels.kinds import doubt_about
-from roughdist.panels.messages import option, redact, warn
+from roughdist.panels.build.axes import asset_names, daily_axis, filtered, stamps_of
+from roughdist.panels.measures.daily import doubt_about
+from roughdist.messages import option, redact, warn
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.panel import ASSETS_PER_CHUNK, announce_losses, check_size, make_panel
 

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from roughdist.errors import InputError
-from roughdist.panels.messages import option
-from roughdist.panels.numbers import is_missing, is_number
-from roughdist.panels.stamps import is_date, may_be_stamp
-from roughdist.panels.table import Header, tidy
-from roughdist.panels.vocabulary import ASSET_NAMES, FIELD_LABELS, is_time_name, plain
+from roughdist.messages import option
+from roughdist.panels.parsing.column_names import ASSET_NAMES, FIELD_LABELS, is_time_name, plain
+from roughdist.panels.parsing.numbers import is_missing, is_number
+from roughdist.panels.parsing.timestamps import is_date, may_be_stamp
+from roughdist.panels.sources.table import Header, tidy
 
 Rows = Sequence[Sequence[str]]
 HEAD_ROWS = 300

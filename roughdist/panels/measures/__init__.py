@@ -1,0 +1,1 @@
+"""Values of each kind become daily log volatility or log price."""
