@@ -13,7 +13,7 @@ from roughdist.analyses.plan import Plan
 from roughdist.analyses.tile import Reach, Series, Tile
 from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError
-from roughdist.estimators.bianchi import (
+from roughdist.estimators.bianchi.local import (
     LocalEstimator,
     Request,
     Scales,

@@ -11,7 +11,7 @@ from roughdist.analyses.plan import Plan
 from roughdist.analyses.tile import Reach, Tile
 from roughdist.arrays import Columns
 from roughdist.estimators.estimator import estimators, screen
-from roughdist.estimators.larch import sensitivity
+from roughdist.estimators.larch.signed import sensitivity
 from roughdist.estimators.samples import Samples
 
 

@@ -11,16 +11,16 @@ from typing import Any
 
 from roughdist import checks
 from roughdist.arrays import Columns
-from roughdist.estimators.fou_likelihood import fou_ml
-from roughdist.estimators.fou_moments import fou_cof, fou_mcl
-from roughdist.estimators.fou_whittle import fou_whittle
-from roughdist.estimators.larch import larch
-from roughdist.estimators.larch_unsigned import larch_unsigned
-from roughdist.estimators.likelihood import ml, ml_one_step
-from roughdist.estimators.noise import whittle_noise
-from roughdist.estimators.semiparametric import gph, local_whittle
-from roughdist.estimators.variations import cof, scaling
-from roughdist.estimators.whittle import whittle
+from roughdist.estimators.fbm.likelihood import ml, ml_one_step
+from roughdist.estimators.fbm.noise import whittle_noise
+from roughdist.estimators.fbm.semiparametric import gph, local_whittle
+from roughdist.estimators.fbm.variations import cof, scaling
+from roughdist.estimators.fbm.whittle import whittle
+from roughdist.estimators.fou.likelihood import fou_ml
+from roughdist.estimators.fou.moments import fou_cof, fou_mcl
+from roughdist.estimators.fou.whittle import fou_whittle
+from roughdist.estimators.larch.signed import larch
+from roughdist.estimators.larch.unsigned import larch_unsigned
 
 # Over a century of trading days; one exact likelihood of this length takes about a second.
 QUADRATIC_LIMIT = 30_000

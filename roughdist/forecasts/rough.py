@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import gamma
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST
-from roughdist.estimators.fou_whittle import SLOWEST
+from roughdist.estimators.fou.whittle import SLOWEST
+from roughdist.estimators.numerics.chebyshev import HURST
 from roughdist.estimators.samples import BATCH_VALUES, Samples, gather, groups, slabs
 from roughdist.forecasts.task import Task
 from roughdist.processes import covariances

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.fou_whittle import fou_surface
-from roughdist.estimators.periodogram import Spectra, spectra
+from roughdist.estimators.fou.whittle import fou_surface
+from roughdist.estimators.numerics.periodogram import Spectra, spectra
 from roughdist.estimators.samples import Samples, gather, groups, slabs
 from roughdist.flags import Flag
 from roughdist.inference.bootstrap import critical_value, p_value, simulate_null

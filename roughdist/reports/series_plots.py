@@ -11,11 +11,11 @@ from roughdist import checks, spectra
 from roughdist.analyses.inputs import as_panel
 from roughdist.arrays import Array
 from roughdist.errors import InputError
-from roughdist.estimators import fou_whittle
-from roughdist.estimators import periodogram as periodograms
 from roughdist.estimators.estimator import Estimator, default_estimator, estimators
+from roughdist.estimators.fbm.variations import log_moments
+from roughdist.estimators.fou import whittle as fou_whittle
+from roughdist.estimators.numerics import periodogram as periodograms
 from roughdist.estimators.samples import Samples
-from roughdist.estimators.variations import log_moments
 from roughdist.flags import flag_names
 from roughdist.inference import constancy as constancy_test
 from roughdist.reports.figures import (

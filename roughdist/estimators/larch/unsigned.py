@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.larch import root_mean_square
+from roughdist.estimators.larch.signed import root_mean_square
 from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
 from roughdist.processes.larch import weights
@@ -38,7 +38,7 @@ def larch_unsigned(
 
 
 def _fit(sizes: Array, memory: int, particles: int, seed: int) -> Columns:
-    from roughdist.estimators.sign_filter import log_likelihood
+    from roughdist.estimators.larch.sign_filter import log_likelihood
 
     unit = root_mean_square(sizes)
     sizes, rng = sizes / unit, stream(seed, "larch_unsigned")

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST
-from roughdist.estimators.information import hurst_se
-from roughdist.estimators.periodogram import ORDER, Spectra, frequencies, spectra
+from roughdist.estimators.fbm.information import hurst_se
+from roughdist.estimators.numerics.chebyshev import HURST
+from roughdist.estimators.numerics.periodogram import ORDER, Spectra, frequencies, spectra
 from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
 from roughdist.processes.densities import increment_density

@@ -124,7 +124,7 @@ def _squares(samples: Samples, index: Array, differenced: bool) -> Iterator[tupl
     sliding = len(index) > 8 and np.median(np.abs(np.diff(samples.starts[index]))) < near
     for part in slabs(index, 2 * BATCH_VALUES // length):
         if sliding:
-            from roughdist.estimators.sliding import sliding_squares
+            from roughdist.estimators.numerics.sliding import sliding_squares
 
             yield part, sliding_squares(samples, part, differenced)
         else:

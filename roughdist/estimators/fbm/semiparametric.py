@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import Grid
+from roughdist.estimators.numerics.chebyshev import Grid
 from roughdist.estimators.samples import Samples, gather, increments_of, on_rows
 from roughdist.flags import Flag
 

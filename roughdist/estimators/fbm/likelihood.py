@@ -11,13 +11,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST, Grid
-from roughdist.estimators.information import hurst_se, score_moments
-from roughdist.estimators.quadratic_forms import InverseCovariances, inner
+from roughdist.estimators.fbm.information import hurst_se, score_moments
+from roughdist.estimators.fbm.semiparametric import outside_unit_interval
+from roughdist.estimators.fbm.variations import cof
+from roughdist.estimators.fbm.whittle import whittle
+from roughdist.estimators.numerics.chebyshev import HURST, Grid
+from roughdist.estimators.numerics.quadratic_forms import InverseCovariances, inner
 from roughdist.estimators.samples import BATCH_VALUES, Samples, gather, groups, slabs
-from roughdist.estimators.semiparametric import outside_unit_interval
-from roughdist.estimators.variations import cof
-from roughdist.estimators.whittle import whittle
 from roughdist.flags import Flag
 from roughdist.processes.covariances import fgn_autocovariance
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import roughdist as rd
-from roughdist.estimators.sign_filter import FLOOR, log_likelihood
+from roughdist.estimators.larch.sign_filter import FLOOR, log_likelihood
 
 
 def prices(n, **model):

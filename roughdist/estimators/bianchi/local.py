@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import hyp2f1
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST
 from roughdist.estimators.estimator import default_estimator, screen
-from roughdist.estimators.information import score_moments
+from roughdist.estimators.fbm.information import score_moments
+from roughdist.estimators.numerics.chebyshev import HURST
 from roughdist.estimators.samples import ROUNDING, Samples
 from roughdist.flags import FLAG_DTYPE, Flag
 
@@ -57,7 +57,7 @@ class LocalEstimator:
 
     def log_sums(self, levels: Array, edges: Array) -> Array:
         """``ln Σ|y_{j+q} − y_j|^k`` of the window that ends on each level, series by series."""
-        from roughdist.estimators.bianchi_loops import moving_variations
+        from roughdist.estimators.bianchi.loops import moving_variations
 
         sums = moving_variations(levels, edges, self.window, self.lag, self.power)
         return np.log(sums, out=sums)
@@ -74,7 +74,7 @@ class LocalEstimator:
 
     def write(self, requests: Sequence[Request], out: Columns) -> None:
         """Fill the planes (row, column) of `out`. One call for many series saves Python's time."""
-        from roughdist.estimators.bianchi_loops import report
+        from roughdist.estimators.bianchi.loops import report
 
         rows, series, scales, ends, which, columns = zip(*requests, strict=True)
         *tables, lengths = zip(*scales, strict=True)

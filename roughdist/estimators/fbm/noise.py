@@ -11,11 +11,11 @@ import itertools
 import numpy as np
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.fou_whittle import choose
-from roughdist.estimators.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.fbm.whittle import whittle_loglik
+from roughdist.estimators.fou.whittle import choose
+from roughdist.estimators.numerics.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.numerics.surface import Axis, Surface, standard_errors
 from roughdist.estimators.samples import Samples, gather
-from roughdist.estimators.surface import Axis, Surface, standard_errors
-from roughdist.estimators.whittle import whittle_loglik
 from roughdist.flags import Flag
 from roughdist.processes.densities import averaged_level_shape, difference_gain, spectral_constant
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, special
 
 import roughdist as rd
-from roughdist.estimators.fou_whittle import profile
+from roughdist.estimators.fou.whittle import profile
 
 RIDGE = np.log(2) / 2
 SLOW, FAST = [direct.HURST_RANGE, (0, RIDGE)], [direct.HURST_RANGE, (RIDGE, 5)]

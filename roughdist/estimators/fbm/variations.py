@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import poch
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST
+from roughdist.estimators.fbm.semiparametric import outside_unit_interval
+from roughdist.estimators.numerics.chebyshev import HURST
 from roughdist.estimators.samples import Samples, on_rows
-from roughdist.estimators.semiparametric import outside_unit_interval
 
 _SCALING_NODES = np.array([0.001, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST
-from roughdist.estimators.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.fbm.whittle import whittle_loglik
+from roughdist.estimators.numerics.chebyshev import HURST
+from roughdist.estimators.numerics.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.numerics.surface import Axis, Surface, standard_errors
 from roughdist.estimators.samples import Samples, gather
-from roughdist.estimators.surface import Axis, Surface, standard_errors
-from roughdist.estimators.whittle import whittle_loglik
 from roughdist.flags import Flag
 from roughdist.processes.densities import increment_density, level_density
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from roughdist.arrays import Array
-from roughdist.estimators.chebyshev import HURST, Location
+from roughdist.estimators.numerics.chebyshev import HURST, Location
 from roughdist.processes.densities import increment_density
 
 

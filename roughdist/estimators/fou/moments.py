@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import gamma
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.fou_whittle import (
+from roughdist.estimators.fbm.variations import cof
+from roughdist.estimators.fou.whittle import (
     FASTEST,
     RIDGE,
     SLOWEST,
@@ -19,10 +20,9 @@ from roughdist.estimators.fou_whittle import (
     reversion_flags,
     spectral_slopes,
 )
-from roughdist.estimators.periodogram import frequencies, spectra
+from roughdist.estimators.numerics.periodogram import frequencies, spectra
+from roughdist.estimators.numerics.surface import Axis, Surface
 from roughdist.estimators.samples import Samples, gather, on_rows
-from roughdist.estimators.surface import Axis, Surface
-from roughdist.estimators.variations import cof
 from roughdist.processes.covariances import fou_semivariogram, fou_variance
 from roughdist.processes.densities import difference_gain
 

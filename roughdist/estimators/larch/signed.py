@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import Grid
+from roughdist.estimators.numerics.chebyshev import Grid
 from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
 from roughdist.processes.larch import weights

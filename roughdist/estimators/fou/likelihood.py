@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.chebyshev import HURST
-from roughdist.estimators.fou_whittle import (
+from roughdist.estimators.fou.whittle import (
     FASTEST,
     RIDGE,
     SLOWEST,
@@ -13,10 +12,11 @@ from roughdist.estimators.fou_whittle import (
     reversion_flags,
     spectral_slopes,
 )
-from roughdist.estimators.periodogram import Spectra, spectra
-from roughdist.estimators.quadratic_forms import InverseCovariances, inner
+from roughdist.estimators.numerics.chebyshev import HURST
+from roughdist.estimators.numerics.periodogram import Spectra, spectra
+from roughdist.estimators.numerics.quadratic_forms import InverseCovariances, inner
+from roughdist.estimators.numerics.surface import standard_errors
 from roughdist.estimators.samples import Samples, gather
-from roughdist.estimators.surface import standard_errors
 from roughdist.flags import Flag
 from roughdist.processes.covariances import fou_autocovariance
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from roughdist.arrays import Array
-from roughdist.estimators.chebyshev import HURST, Location, lobatto, to_chebyshev
+from roughdist.estimators.numerics.chebyshev import HURST, Location, lobatto, to_chebyshev
 from roughdist.estimators.samples import groups, slabs
 
 _SAMPLES_AT_ONCE = 96
@@ -82,7 +82,7 @@ class Surface:
 
     def minimise(self, power: Array, weight: Array, *, profiled: bool = True) -> Peak:
         """Each sample's global minimum of ``mean(I/f + log f)``."""
-        from roughdist.estimators.surface_search import search
+        from roughdist.estimators.numerics.surface_search import search
 
         grids = HURST.points, HURST.to_powers.T.copy(), self.t_points, self.to_chebyshev
         folded = None

@@ -1,0 +1,1 @@
+"""Bianchi's local H(t)."""

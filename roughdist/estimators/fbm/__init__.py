@@ -1,0 +1,1 @@
+"""Estimators of H for fractional Brownian motion."""

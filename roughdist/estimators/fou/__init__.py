@@ -1,0 +1,1 @@
+"""Estimators for the fractional Ornstein-Uhlenbeck process."""

@@ -1,0 +1,1 @@
+"""Estimators for the LARCH model of returns."""

@@ -1,0 +1,1 @@
+"""Transforms, interpolation and searches that the families share."""
