@@ -36,7 +36,7 @@ def warm_up() -> None:
 
 def time_the_tiles(dask_worker: Any) -> None:
     """Have a worker add up the time that it spends in the kernels during the job."""
-    from roughdist.analyses import evaluate
+    from roughdist.analyses.engine import evaluate
 
     compute, dask_worker.kernel_seconds = evaluate.compute_tile, 0.0
 

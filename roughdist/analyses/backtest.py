@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from roughdist import checks
-from roughdist.analyses.evaluate import evaluate
+from roughdist.analyses.engine.evaluate import evaluate
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tile import Reach, Series, Tile, Windows
 from roughdist.analyses.fit import MethodOptions
-from roughdist.analyses.inputs import Panel
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.tile import Reach, Series, Tile, Windows
 from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import estimators, screen

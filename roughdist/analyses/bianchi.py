@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from roughdist import checks
-from roughdist.analyses.evaluate import evaluate
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.tile import Reach, Series, Tile
+from roughdist.analyses.engine.evaluate import evaluate
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tile import Reach, Series, Tile
 from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError
 from roughdist.estimators.bianchi.local import (

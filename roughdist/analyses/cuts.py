@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from roughdist import checks
-from roughdist.analyses.variables import DIMENSIONS, labels
+from roughdist.analyses.engine.variables import DIMENSIONS, labels
 from roughdist.errors import InputError
 
 _ROUGH_MODELS = ("fbm", "rfsv", "fou")

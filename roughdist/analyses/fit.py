@@ -6,10 +6,10 @@ from typing import Any
 import xarray as xr
 
 from roughdist import checks
-from roughdist.analyses.evaluate import evaluate
-from roughdist.analyses.inputs import Panel
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.tile import Reach, Tile, Windows
+from roughdist.analyses.engine.evaluate import evaluate
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tile import Reach, Tile, Windows
 from roughdist.arrays import Columns
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import estimators

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from roughdist import checks
-from roughdist.analyses.evaluate import evaluate
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.tile import Reach, Tile, Windows, date_key
+from roughdist.analyses.engine.evaluate import evaluate
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tile import Reach, Tile, Windows, date_key
 from roughdist.arrays import Columns
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import default_estimator, screen

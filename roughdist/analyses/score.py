@@ -9,8 +9,8 @@ import xarray as xr
 
 from roughdist import checks
 from roughdist.analyses.cuts import Cuts
-from roughdist.analyses.evaluate import across_assets
-from roughdist.analyses.variables import VARIABLES, attributes
+from roughdist.analyses.engine.evaluate import across_assets
+from roughdist.analyses.engine.variables import VARIABLES, attributes
 from roughdist.arrays import Array
 from roughdist.errors import InputError
 from roughdist.flags import Flag

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from roughdist.analyses.evaluate import evaluate
-from roughdist.analyses.inputs import Panel
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.tile import Reach, Tile
+from roughdist.analyses.engine.evaluate import evaluate
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tile import Reach, Tile
 from roughdist.arrays import Columns
 from roughdist.estimators.estimator import estimators, screen
 from roughdist.estimators.larch.signed import sensitivity

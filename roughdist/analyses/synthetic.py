@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from roughdist import checks
-from roughdist.analyses.variables import labels
+from roughdist.analyses.engine.variables import labels
 from roughdist.arrays import Array
 from roughdist.estimators.samples import slabs
 from roughdist.processes.gaussian import Sampler

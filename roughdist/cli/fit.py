@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from roughdist.analyses.evaluate import evaluate
+    from roughdist.analyses.engine.evaluate import evaluate
     from roughdist.analyses.fit import FitPlan, fit
     from roughdist.panels.quality import data_quality, summarise_quality
     from roughdist.panels.read import read_panel

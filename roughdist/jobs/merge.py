@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roughdist.analyses.evaluate import make_tile
-from roughdist.analyses.plan import Plan
+from roughdist.analyses.engine.evaluate import make_tile
+from roughdist.analyses.engine.plan import Plan
 from roughdist.arrays import Array
 from roughdist.jobs.panel_stage import differs, write_block
 from roughdist.jobs.stored_array import Index, StoredArray

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from roughdist.analyses.variables import labels
+from roughdist.analyses.engine.variables import labels
 from roughdist.errors import StoreError, some
 from roughdist.jobs.claim import running_job
 from roughdist.jobs.place import JOB, Place

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from roughdist.analyses.inputs import as_panel
+from roughdist.analyses.engine.inputs import as_panel
 from roughdist.errors import StoreError
 from roughdist.jobs.claim import claimed
 from roughdist.jobs.cluster import check_cluster

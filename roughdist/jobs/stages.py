@@ -11,11 +11,11 @@ import xarray as xr
 from dask import delayed
 from distributed import Future
 
-from roughdist.analyses.evaluate import across_assets, lazy_tiles
-from roughdist.analyses.inputs import Panel
-from roughdist.analyses.plan import Plan
+from roughdist.analyses.engine.evaluate import across_assets, lazy_tiles
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tiling import split
 from roughdist.analyses.score import Scoring
-from roughdist.analyses.tiling import split
 from roughdist.arrays import Array, Columns
 from roughdist.errors import JobError, some
 from roughdist.jobs.session import RETRIES, Session

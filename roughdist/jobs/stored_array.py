@@ -19,7 +19,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore, StorePath
 
-from roughdist.analyses.worker import Opaque
+from roughdist.analyses.engine.worker import Opaque
 from roughdist.arrays import Array
 from roughdist.errors import StoreError
 from roughdist.jobs.place import Place

@@ -17,9 +17,9 @@ import xarray as xr
 from roughdist import checks
 from roughdist.analyses.backtest import BacktestPlan, backtest
 from roughdist.analyses.bianchi import BianchiPlan, bianchi
+from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.fit import FitPlan, RollingPlan, fit, rolling
 from roughdist.analyses.hypotheses import ConstancyPlan, LrPlan, constancy_test, lr_test
-from roughdist.analyses.plan import Plan
 from roughdist.analyses.score import Scoring, score
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown

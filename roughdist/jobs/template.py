@@ -14,10 +14,10 @@ import zarr
 from zarr.storage import MemoryStore
 
 from roughdist import __version__
-from roughdist.analyses.evaluate import cross_section_dates, evaluate
-from roughdist.analyses.inputs import Panel
-from roughdist.analyses.tiling import panel_rows, tile_shape
-from roughdist.analyses.variables import VARIABLES, blank
+from roughdist.analyses.engine.evaluate import cross_section_dates, evaluate
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.tiling import panel_rows, tile_shape
+from roughdist.analyses.engine.variables import VARIABLES, blank
 from roughdist.jobs.place import Place
 from roughdist.jobs.store import DERIVED_GROUPS, FORMAT, ROOT, Store
 from roughdist.jobs.stored_array import CODECS

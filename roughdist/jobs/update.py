@@ -19,7 +19,7 @@ from distributed import Client
 
 from roughdist import checks
 from roughdist.analyses.backtest import ModelSpec
-from roughdist.analyses.inputs import as_panel
+from roughdist.analyses.engine.inputs import as_panel
 from roughdist.errors import InputError, StoreError
 from roughdist.jobs.claim import claimed
 from roughdist.jobs.cluster import check_cluster

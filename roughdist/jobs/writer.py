@@ -8,7 +8,7 @@ from typing import Any
 from distributed import secede
 
 from roughdist import __version__
-from roughdist.analyses.worker import Opaque
+from roughdist.analyses.engine.worker import Opaque
 from roughdist.arrays import Columns
 from roughdist.errors import JobError
 from roughdist.jobs.place import Place

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from roughdist import checks, spectra
-from roughdist.analyses.inputs import as_panel
+from roughdist.analyses.engine.inputs import as_panel
 from roughdist.arrays import Array
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import Estimator, default_estimator, estimators

@@ -10,8 +10,8 @@ import xarray as xr
 from support import ANALYSES, PANEL, files_of, study
 
 import roughdist as rd
+from roughdist.analyses.engine.tiling import tile_shape
 from roughdist.analyses.fit import RollingPlan
-from roughdist.analyses.tiling import tile_shape
 from roughdist.jobs import preflight
 
 

@@ -12,7 +12,7 @@ import pytest
 import support
 
 import roughdist as rd
-from roughdist.analyses.variables import VARIABLES
+from roughdist.analyses.engine.variables import VARIABLES
 from roughdist.estimators.table import METHODS
 from roughdist.flags import Flag
 

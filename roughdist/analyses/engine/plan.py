@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from roughdist.analyses.inputs import Panel
-from roughdist.analyses.tile import Reach, Tile
-from roughdist.analyses.variables import VARIABLES, blank
-from roughdist.analyses.worker import Opaque
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.tile import Reach, Tile
+from roughdist.analyses.engine.variables import VARIABLES, blank
+from roughdist.analyses.engine.worker import Opaque
 from roughdist.arrays import Columns
 
 

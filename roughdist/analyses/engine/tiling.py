@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.variables import VARIABLES
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.variables import VARIABLES
 
 MOST_ASSETS = 256
 # A nightly update redoes the last block of dates, so it is kept to about four years.

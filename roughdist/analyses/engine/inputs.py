@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from roughdist.analyses.variables import labels
+from roughdist.analyses.engine.variables import labels
 from roughdist.arrays import Array
 from roughdist.errors import InputError, some
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from roughdist.analyses.inputs import Panel, as_panel
-from roughdist.analyses.plan import Plan
-from roughdist.analyses.tile import Tile
-from roughdist.analyses.tiling import split, tile_shape
-from roughdist.analyses.variables import DIMENSIONS, VARIABLES, attributes, labels
-from roughdist.analyses.worker import one_blas_thread, reuse_freed_memory
+from roughdist.analyses.engine.inputs import Panel, as_panel
+from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.tile import Tile
+from roughdist.analyses.engine.tiling import split, tile_shape
+from roughdist.analyses.engine.variables import DIMENSIONS, VARIABLES, attributes, labels
+from roughdist.analyses.engine.worker import one_blas_thread, reuse_freed_memory
 from roughdist.arrays import Array, Columns
 from roughdist.inference.false_discovery import q_values
 

@@ -1,0 +1,1 @@
+"""What every analysis runs on: its input, its plan, tiles and labels."""
