@@ -72,7 +72,7 @@ def kernel_seconds(source: str) -> list[float]:
 
 
 def job(source: str, workers: int) -> dict[str, Any]:
-    from roughdist.jobs.cluster import connected
+    from roughdist.jobs.cluster.connect import connected
 
     started = time.perf_counter()
     with connected(None, None, workers) as client, tempfile.TemporaryDirectory() as folder:

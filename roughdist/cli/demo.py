@@ -23,9 +23,9 @@ def register(commands: Commands) -> None:
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    from roughdist.jobs.place import Place
     from roughdist.jobs.results import open_results
     from roughdist.jobs.run import run_study
+    from roughdist.jobs.storage.location import Place
     from roughdist.jobs.study import load_study
     from roughdist.reports.report import report
     from roughdist.reports.text import summary

@@ -22,7 +22,7 @@ def add_cluster_options(parser: argparse.ArgumentParser) -> None:
 
 
 def cluster_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    from roughdist.jobs.cluster import check_cluster
+    from roughdist.jobs.cluster.connect import check_cluster
 
     check_cluster(None, arguments.cluster, arguments.workers)
     return {

@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
 
 
 def _replicate(arguments: argparse.Namespace) -> None:
-    from roughdist.jobs.cluster import connected
+    from roughdist.jobs.cluster.connect import connected
     from roughdist.replication.replicate import chosen, replicate
 
     names, where = chosen(arguments.studies or None, arguments.data), cluster_options(arguments)

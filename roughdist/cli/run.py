@@ -78,9 +78,9 @@ def standard_study(source: Any, methods: dict[str, Any], *, backtest: bool) -> d
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from roughdist.jobs.place import Place
     from roughdist.jobs.results import open_results
     from roughdist.jobs.run import run_study
+    from roughdist.jobs.storage.location import Place
     from roughdist.jobs.study import load_study
     from roughdist.reports.text import summary
 

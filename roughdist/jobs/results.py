@@ -10,9 +10,9 @@ from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from roughdist.analyses.engine.variables import labels
 from roughdist.errors import StoreError, some
-from roughdist.jobs.claim import running_job
-from roughdist.jobs.place import JOB, Place
-from roughdist.jobs.store import DERIVED_GROUPS, FAILURES, Store
+from roughdist.jobs.storage.location import JOB, Place
+from roughdist.jobs.storage.lock import running_job
+from roughdist.jobs.storage.store import DERIVED_GROUPS, FAILURES, Store
 
 _REMEDIES = {
     "unfinished": "Run the same `roughdist run` again to finish it.",

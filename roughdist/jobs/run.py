@@ -10,16 +10,16 @@ from distributed import Client
 
 from roughdist.analyses.engine.inputs import as_panel
 from roughdist.errors import StoreError
-from roughdist.jobs.claim import claimed
-from roughdist.jobs.cluster import check_cluster
-from roughdist.jobs.panel_stage import copy_panel, other_input
-from roughdist.jobs.place import JOB, Place
+from roughdist.jobs.cluster.connect import check_cluster
+from roughdist.jobs.cluster.session import Session
 from roughdist.jobs.results import open_results
-from roughdist.jobs.session import Session
-from roughdist.jobs.stages import fill
-from roughdist.jobs.store import ROOT, Store
+from roughdist.jobs.steps.compute_tiles import fill
+from roughdist.jobs.steps.copy_panel import copy_panel, other_input
+from roughdist.jobs.steps.write_frame import choose_tile_shapes, write_frame
+from roughdist.jobs.storage.location import JOB, Place
+from roughdist.jobs.storage.lock import claimed
+from roughdist.jobs.storage.store import ROOT, Store
 from roughdist.jobs.study import Study, differences, load_study
-from roughdist.jobs.template import choose_tile_shapes, write_frame
 
 
 def run(

@@ -5,7 +5,7 @@ from typing import Any
 
 from roughdist.analyses.backtest import resolve_models
 from roughdist.errors import InputError, StoreError
-from roughdist.jobs.store import Store
+from roughdist.jobs.storage.store import Store
 from roughdist.jobs.study import Study, differences, load_study
 
 

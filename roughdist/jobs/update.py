@@ -21,21 +21,21 @@ from roughdist import checks
 from roughdist.analyses.backtest import ModelSpec
 from roughdist.analyses.engine.inputs import as_panel
 from roughdist.errors import InputError, StoreError
-from roughdist.jobs.claim import claimed
-from roughdist.jobs.cluster import check_cluster
-from roughdist.jobs.merge import BlockMerge, Merge, changed_tiles
-from roughdist.jobs.panel_stage import dropped_counts, on_blocks
-from roughdist.jobs.place import Place
+from roughdist.jobs.cluster.connect import check_cluster
+from roughdist.jobs.cluster.session import Session
 from roughdist.jobs.results import status_of
-from roughdist.jobs.session import Session
-from roughdist.jobs.stages import fill
-from roughdist.jobs.staging import move_in, resumable
-from roughdist.jobs.store import STAGING, Store
-from roughdist.jobs.stored_array import Index
+from roughdist.jobs.steps.compute_tiles import fill
+from roughdist.jobs.steps.copy_panel import dropped_counts, on_blocks
+from roughdist.jobs.steps.merge_panel import BlockMerge, Merge, changed_tiles
+from roughdist.jobs.steps.write_frame import write_frame
+from roughdist.jobs.storage.location import Place
+from roughdist.jobs.storage.lock import claimed
+from roughdist.jobs.storage.staging import move_in, resumable
+from roughdist.jobs.storage.store import STAGING, Store
+from roughdist.jobs.storage.stored_array import Index
+from roughdist.jobs.storage.writer import TileWriter
 from roughdist.jobs.stored_study import stored_study
 from roughdist.jobs.study import Study, describe_source
-from roughdist.jobs.template import write_frame
-from roughdist.jobs.writer import TileWriter
 from roughdist.messages import counted, warn
 
 

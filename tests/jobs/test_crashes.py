@@ -14,8 +14,8 @@ import support
 from support import PANEL, assert_same_results, files_of, study
 
 import roughdist as rd
-from roughdist.jobs import claim as claims
-from roughdist.jobs.place import Place
+from roughdist.jobs.storage import lock as claims
+from roughdist.jobs.storage.location import Place
 
 TABLES = {"rolling": {"windows": [64]}, "lr_test": {"draws": 19}}
 

@@ -12,7 +12,7 @@ from support import ANALYSES, PANEL, files_of, study
 import roughdist as rd
 from roughdist.analyses.engine.tiling import tile_shape
 from roughdist.analyses.fit import RollingPlan
-from roughdist.jobs import preflight
+from roughdist.jobs.cluster import preflight
 
 
 def test_a_store_holds_what_the_functions_return(finished):

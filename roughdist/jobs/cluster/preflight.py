@@ -8,8 +8,8 @@ from distributed import Client
 
 from roughdist import __version__
 from roughdist.errors import JobError, RoughdistError, some
-from roughdist.jobs.claim import Claim
-from roughdist.jobs.place import JOB, Place
+from roughdist.jobs.storage.location import JOB, Place
+from roughdist.jobs.storage.lock import Claim
 
 # Dask's own version check leaves these out.
 _WATCHED = ("numba", "xarray", "zarr")

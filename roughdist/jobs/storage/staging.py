@@ -1,8 +1,8 @@
 """An update that is staged beside a store: taking it up again, and moving it in."""
 
 from roughdist.errors import StoreError
-from roughdist.jobs.place import Place
-from roughdist.jobs.store import ROOT, STAGING, Store
+from roughdist.jobs.storage.location import Place
+from roughdist.jobs.storage.store import ROOT, STAGING, Store
 
 
 def resumable(store: Store, digest: str, discard: bool) -> Store | None:

@@ -10,8 +10,8 @@ import support
 from support import PANEL
 
 import roughdist as rd
-from roughdist.jobs.claim import Claim, claimed
-from roughdist.jobs.place import Place
+from roughdist.jobs.storage.location import Place
+from roughdist.jobs.storage.lock import Claim, claimed
 
 KEY, SECRET = "dummy-key-4f2a", "dummy-secret-9c7e"
 

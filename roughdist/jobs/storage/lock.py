@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 from roughdist.errors import StoreError
-from roughdist.jobs.place import JOB, Place
+from roughdist.jobs.storage.location import JOB, Place
 
 _FOLDER = f"{JOB}/claims"
 HEARTBEAT_SECONDS = 3.0

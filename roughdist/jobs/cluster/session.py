@@ -12,9 +12,9 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, as_completed
 
 from roughdist.errors import JobError, RoughdistError, StoreError
-from roughdist.jobs.claim import Claim
-from roughdist.jobs.cluster import connected
-from roughdist.jobs.preflight import check_workers
+from roughdist.jobs.cluster.connect import connected
+from roughdist.jobs.cluster.preflight import check_workers
+from roughdist.jobs.storage.lock import Claim
 from roughdist.messages import counted
 
 RETRIES = 2

@@ -22,7 +22,7 @@ from zarr.storage import MemoryStore, StorePath
 from roughdist.analyses.engine.worker import Opaque
 from roughdist.arrays import Array
 from roughdist.errors import StoreError
-from roughdist.jobs.place import Place
+from roughdist.jobs.storage.location import Place
 
 Index = tuple[int, ...]
 # Estimates hardly compress; LZ4 finds the runs of NaN at almost no cost.

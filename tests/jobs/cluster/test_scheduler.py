@@ -10,7 +10,7 @@ import support
 from distributed import Client, LocalCluster, Security
 
 import roughdist as rd
-from roughdist.jobs.place import Place
+from roughdist.jobs.storage.location import Place
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from roughdist import __version__
 from roughdist.analyses.engine.worker import Opaque
 from roughdist.arrays import Columns
 from roughdist.errors import JobError
-from roughdist.jobs.place import Place
-from roughdist.jobs.store import chunk_of
-from roughdist.jobs.stored_array import Index, StoredArray
+from roughdist.jobs.storage.location import Place
+from roughdist.jobs.storage.store import chunk_of
+from roughdist.jobs.storage.stored_array import Index, StoredArray
 
 # Tiles that a worker may be writing while it computes. Beyond them, a slow store holds it back.
 _background_writes = threading.Semaphore(2)

@@ -10,11 +10,11 @@ from dask import delayed
 
 from roughdist.arrays import Array
 from roughdist.errors import some
-from roughdist.jobs.session import Session
-from roughdist.jobs.stages import day
-from roughdist.jobs.store import Store
-from roughdist.jobs.stored_array import Index, StoredArray
-from roughdist.jobs.writer import TileWriter
+from roughdist.jobs.cluster.session import Session
+from roughdist.jobs.steps.compute_tiles import day
+from roughdist.jobs.storage.store import Store
+from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.writer import TileWriter
 from roughdist.messages import counted
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.quality import quality_of_rows

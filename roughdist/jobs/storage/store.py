@@ -14,8 +14,8 @@ from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore
 
 from roughdist.errors import StoreError
-from roughdist.jobs.place import JOB, Place
-from roughdist.jobs.stored_array import Index, StoredArray
+from roughdist.jobs.storage.location import JOB, Place
+from roughdist.jobs.storage.stored_array import Index, StoredArray
 
 FORMAT = 1
 ROOT = "zarr.json"

@@ -18,11 +18,11 @@ from roughdist.analyses.engine.tiling import split
 from roughdist.analyses.score import Scoring
 from roughdist.arrays import Array, Columns
 from roughdist.errors import JobError, some
-from roughdist.jobs.session import RETRIES, Session
-from roughdist.jobs.store import DERIVED_GROUPS, FAILURES, Store
-from roughdist.jobs.stored_array import Index, StoredArray
+from roughdist.jobs.cluster.session import RETRIES, Session
+from roughdist.jobs.storage.store import DERIVED_GROUPS, FAILURES, Store
+from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.writer import TileWriter
 from roughdist.jobs.study import Study
-from roughdist.jobs.writer import TileWriter
 
 
 def lazily(array: StoredArray, **chunks: int) -> da.Array:

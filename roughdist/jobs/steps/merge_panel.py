@@ -11,9 +11,9 @@ import numpy as np
 from roughdist.analyses.engine.evaluate import make_tile
 from roughdist.analyses.engine.plan import Plan
 from roughdist.arrays import Array
-from roughdist.jobs.panel_stage import differs, write_block
-from roughdist.jobs.stored_array import Index, StoredArray
-from roughdist.jobs.writer import TileWriter
+from roughdist.jobs.steps.copy_panel import differs, write_block
+from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.writer import TileWriter
 
 
 class Survey(NamedTuple):

@@ -18,9 +18,9 @@ from roughdist.analyses.engine.evaluate import cross_section_dates, evaluate
 from roughdist.analyses.engine.inputs import Panel
 from roughdist.analyses.engine.tiling import panel_rows, tile_shape
 from roughdist.analyses.engine.variables import VARIABLES, blank
-from roughdist.jobs.place import Place
-from roughdist.jobs.store import DERIVED_GROUPS, FORMAT, ROOT, Store
-from roughdist.jobs.stored_array import CODECS
+from roughdist.jobs.storage.location import Place
+from roughdist.jobs.storage.store import DERIVED_GROUPS, FORMAT, ROOT, Store
+from roughdist.jobs.storage.stored_array import CODECS
 from roughdist.jobs.study import Study
 from roughdist.panels.quality import QUALITY_VARIABLES
 

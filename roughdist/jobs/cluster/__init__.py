@@ -1,0 +1,1 @@
+"""The Dask cluster of a job: starting it, checking it and waiting for it."""

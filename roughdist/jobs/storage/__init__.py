@@ -1,0 +1,1 @@
+"""A results store: where it is, who may write it, and its arrays."""
