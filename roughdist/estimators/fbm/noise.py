@@ -12,7 +12,7 @@ import numpy as np
 
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.fbm.whittle import whittle_loglik
-from roughdist.estimators.fou.whittle import choose
+from roughdist.estimators.numerics.choice import choose
 from roughdist.estimators.numerics.periodogram import Spectra, frequencies, spectra
 from roughdist.estimators.numerics.surface import Axis, Surface, standard_errors
 from roughdist.estimators.samples import Samples, gather

@@ -16,10 +16,10 @@ from roughdist.estimators.fou.whittle import (
     FASTEST,
     RIDGE,
     SLOWEST,
-    choose,
     reversion_flags,
     spectral_slopes,
 )
+from roughdist.estimators.numerics.choice import choose
 from roughdist.estimators.numerics.periodogram import frequencies, spectra
 from roughdist.estimators.numerics.surface import Axis, Surface
 from roughdist.estimators.samples import Samples, gather, on_rows

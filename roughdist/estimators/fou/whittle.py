@@ -48,10 +48,6 @@ def fou_whittle(samples: Samples, dt: float, *, form: str = "exact", terms: int 
     )
 
 
-def choose(condition: Array, if_true: Columns, if_false: Columns) -> Columns:
-    return {name: np.where(condition, if_true[name], if_false[name]) for name in if_false}
-
-
 def reversion_flags(hurst: Array, a: Array, slowest: float = 0.0) -> Array:
     return Flag.at_bound.where(np.isin(hurst, HURST.bounds) | (a <= slowest) | (a >= FASTEST))
 
