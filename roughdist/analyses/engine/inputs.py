@@ -1,6 +1,7 @@
 """Whatever an analysis is handed, as levels with axes (asset, time)."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,21 @@ import xarray as xr
 from roughdist.analyses.engine.variables import labels
 from roughdist.arrays import Array
 from roughdist.errors import InputError, some
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+#: Levels (log volatility or log price): a DataArray with `asset` and `time`, a DataFrame with a
+#: column an asset, a Series, or an array with the axes (time) or (asset, time).
+PanelLike: TypeAlias = Union[
+    xr.DataArray,
+    pd.DataFrame,
+    pd.Series,
+    Array,
+    "da.Array",
+    Sequence[float],
+    Sequence[Sequence[float] | Array],
+]
 
 _USE_READ_PANEL = "Pass it through read_panel first."
 
@@ -32,7 +48,7 @@ class Panel(NamedTuple):
         return int(np.isfinite(self.data).sum(axis=1).max())
 
 
-def as_panel(source: Any) -> Panel:
+def as_panel(source: PanelLike) -> Panel:
     array = _as_data_array(source)
     if array.dtype.kind not in "fiu":
         raise InputError(

@@ -1,0 +1,44 @@
+"""Every result variable and dimension, declared once: its type, long name and units."""
+
+from typing import Any
+
+import numpy as np
+
+from roughdist.analyses.engine.variables import estimates, forecasts, hypotheses
+from roughdist.flags import Flag
+
+VARIABLES = estimates.VARIABLES | hypotheses.VARIABLES | forecasts.VARIABLES
+
+DIMENSIONS = {
+    "estimator": {"long_name": "estimation method"},
+    "window": {"long_name": "window length", "units": "observations"},
+    "model": {"long_name": "forecasting model"},
+    "horizon": {"long_name": "forecast horizon", "units": "observations"},
+    "term": {"long_name": "regressor"},
+    "period": {"long_name": "period in which the forecast was made"},
+    "hurst_bin": {"long_name": "level of rolling H when the forecast was made"},
+}
+
+
+def attributes(name: str) -> dict[str, Any]:
+    described: dict[str, Any] = {
+        "long_name": VARIABLES[name].long_name,
+        "units": VARIABLES[name].units,
+    }
+    if name == "flags":
+        described["flag_masks"] = [flag.value for flag in Flag]
+        described["flag_meanings"] = " ".join(flag.name for flag in Flag)
+    return described
+
+
+def blank(name: str) -> Any:
+    """The value of a cell with no observation, and of one not yet computed."""
+    if name == "flags":
+        return Flag.no_data.value
+    return np.nan if VARIABLES[name].dtype == np.float64 else 0
+
+
+def labels(values: Any) -> np.ndarray:
+    """Coordinate values; text is kept as objects, which Zarr stores at any length."""
+    array = np.asarray(values)
+    return array.astype(object) if array.dtype.kind in "UT" else array
