@@ -2,10 +2,12 @@
 
 Each takes the tree that `open_results` returns, or the Dataset or panel that it draws. `asset`
 may be left out when there is one; `estimator`, `window` and `horizon` default to the first.
+`ax` draws on your own axes, and the figure that holds them is returned.
 """
 
 from roughdist.reports.panel_plots import cross_section, cumulative_loss, heatmap, lr_statistics
-from roughdist.reports.series_plots import constancy, fou_profile, hurst_path, periodogram, scaling
+from roughdist.reports.path_plots import hurst_path
+from roughdist.reports.series_plots import constancy, fou_profile, periodogram, scaling
 
 __all__ = [
     "constancy",

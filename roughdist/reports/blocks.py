@@ -22,6 +22,15 @@ def asset_blocks(data: Labelled) -> Iterator[Labelled]:
         yield data.isel(asset=slice(first, first + size)).compute()
 
 
+def latest(dated: xr.Dataset, name: str) -> xr.Dataset:
+    """Each asset's values on its last date with a value of `name`. `time` holds those dates."""
+    parts = []
+    for block in asset_blocks(dated):
+        backwards = block[name].notnull().isel(time=slice(None, None, -1))
+        parts.append(block.isel(time=-1 - backwards.argmax("time").variable))
+    return xr.concat(parts, "asset", coords="different", compat="equals")
+
+
 def time_bins(dates: int, most: int) -> Array:
     """The first position of each of at most that many equal runs of dates."""
     return np.arange(0, dates, -(-dates // most))

@@ -1,10 +1,13 @@
 """What the plots share: a style, and the choice of what to draw."""
 
 import io
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 from matplotlib import dates
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from roughdist.errors import InputError, unknown
@@ -13,6 +16,9 @@ from roughdist.errors import InputError, unknown
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, ORANGE, GREEN = COLOURS[:3]
 GREY = "#777777"
+
+#: Two axes, as `plt.subplots(2)` returns them.
+AxesPair: TypeAlias = Sequence[Axes] | np.ndarray
 
 
 class Plot(Figure):
@@ -24,7 +30,15 @@ class Plot(Figure):
         return picture.getvalue()
 
 
-def new_figure(title: str, size: tuple[float, float] = (8, 4), **grid: Any) -> tuple[Figure, Any]:
+def new_figure(
+    title: str,
+    size: tuple[float, float] = (8, 4),
+    ax: Axes | AxesPair | None = None,
+    **grid: Any,
+) -> tuple[Figure, Any]:
+    """A figure in the house style and its axes; or the caller's axes, in the caller's style."""
+    if ax is not None:
+        return _callers(title, ax, grid.get("nrows", 1) * grid.get("ncols", 1))
     figure = Plot(figsize=size, layout="constrained")
     axes = figure.subplots(**grid)
     figure.suptitle(literal(title), x=0.01, ha="left", fontsize=11, fontweight="bold")
@@ -34,6 +48,16 @@ def new_figure(title: str, size: tuple[float, float] = (8, 4), **grid: Any) -> t
         one.grid(color="#e8e8e8")
         one.set_axisbelow(True)
     return figure, axes
+
+
+def _callers(title: str, ax: Any, needed: int) -> tuple[Figure, Any]:
+    given = np.ravel(ax)
+    if len(given) != needed or not all(isinstance(one, Axes) for one in given):
+        wanted = "one Matplotlib Axes" if needed == 1 else "two Matplotlib Axes, as this has two"
+        raise InputError(f"ax must be {wanted}")
+    given[0].set_title(literal(title), fontsize="medium")
+    # The axes may lie in a subfigure, whose own `figure` is the whole one.
+    return given[0].figure.figure, given[0] if needed == 1 else given
 
 
 def literal(text: object, most: int = 120) -> str:

@@ -1,14 +1,16 @@
-"""Plots of one asset."""
+"""Plots that show how well a model fits one asset."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from roughdist import checks, spectra
-from roughdist.analyses.engine.inputs import as_panel
+from roughdist.analyses.engine.inputs import PanelLike, as_panel
 from roughdist.arrays import Array
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import Estimator, default_estimator, estimators
@@ -22,62 +24,40 @@ from roughdist.reports.figures import (
     BLUE,
     GREY,
     ORANGE,
-    date_axis,
-    method_of,
+    AxesPair,
     new_figure,
     pick,
     result_of,
 )
 
 
-def hurst_path(
-    results: Any,
-    panel: Any = None,
-    *,
-    asset: Any = None,
-    estimator: str | None = None,
-    window: int | None = None,
+def periodogram(
+    panel: PanelLike | xr.DataTree, *, asset: Hashable = None, ax: Axes | None = None
 ) -> Figure:
-    """H(t) from `rolling` or `bianchi` with its 95% band, above the series if `panel` is given.
+    """Draw the increments' periodogram against the fitted fGn and differenced fOU densities.
 
-    A tree brings its own panel.
+    The periodogram is ``|DFT|²/(2πn)``, and the fits are `whittle` and `fou_whittle`. A model
+    fits where its line follows the means of the periodogram over bands of frequencies.
+
+    Parameters
+    ----------
+    panel
+        Levels, or a tree of results, which holds them.
+    asset
+        Which asset to draw. It may be left out when there is only one.
+    ax
+        Axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.plot.periodogram(rd.simulate.fbm(300, hurst=0.1)).savefig("spectrum.png")
     """
-    estimates = result_of(results, ("rolling", "bianchi"), "hurst_se", dated=True)
-    estimates = pick(estimates, asset=asset, estimator=estimator, window=window)
-    name = estimates["asset"].item()
-    if panel is None and isinstance(results, xr.DataTree) and "panel" in results.children:
-        panel = results
-    rows = {"nrows": 2, "sharex": True, "height_ratios": (3, 2)} if panel is not None else {}
-    figure, _ = new_figure(
-        f"{name}: H(t) by {method_of(estimates)}", (8, 5 if rows else 3.5), **rows
-    )
-    top, found = (
-        figure.axes[0],
-        estimates[["hurst", "hurst_se"]].compute().dropna("time", how="all"),
-    )
-    times, hurst, error = _with_breaks(
-        found["time"].values, found["hurst"].values, found["hurst_se"].values
-    )
-    top.fill_between(
-        times, hurst - 1.96 * error, hurst + 1.96 * error, alpha=0.25, lw=0, label="95% band"
-    )
-    top.plot(times, hurst, color=BLUE, lw=0.6, label="estimate")
-    top.set_ylabel("H")
-    top.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.98), borderpad=0)
-    if not len(times):
-        top.text(
-            0.5, 0.5, "too few observations for this window", ha="center", transform=top.transAxes
-        )
-    if panel is not None:
-        levels = _series(panel, name).dropna("time")
-        figure.axes[1].plot(*_with_breaks(levels["time"].values, levels.values), color=GREY, lw=0.5)
-        figure.axes[1].set_ylabel(levels.attrs["quantity"] or "level")
-    date_axis(figure.axes[-1], estimates["time"])
-    return figure
-
-
-def periodogram(panel: Any, *, asset: Any = None) -> Figure:
-    """The increments' periodogram, against the fitted fGn and differenced fOU densities."""
     name, levels = _levels(panel, asset)
     rough, reverting = (
         _fit(default_estimator(m), name, levels) for m in ("whittle", "fou_whittle")
@@ -86,7 +66,7 @@ def periodogram(panel: Any, *, asset: Any = None) -> Figure:
     frequency = 2 * np.pi * np.arange(1, len(power) + 1) / (len(levels) - 1)
     starts = np.unique(np.geomspace(1, len(power), 24, endpoint=False).astype(int)) - 1
     counts = np.diff(starts, append=len(power))
-    figure, axes = new_figure(f"{name}: spectrum of the increments")
+    figure, axes = new_figure(f"{name}: spectrum of the increments", ax=ax)
     axes.loglog(frequency, power, ".", color="#c4c4c4", ms=2.5, label="periodogram")
     means = (np.add.reduceat(values, starts) / counts for values in (frequency, power))
     axes.loglog(*means, "o", color="black", ms=3.5, label="its band means", zorder=3)
@@ -104,8 +84,39 @@ def periodogram(panel: Any, *, asset: Any = None) -> Figure:
     return figure
 
 
-def fou_profile(panel: Any, *, asset: Any = None, dt: float = 1 / 252) -> Figure:
-    """The fOU Whittle likelihood against kappa, maximised over H and sigma, with both peaks."""
+def fou_profile(
+    panel: PanelLike | xr.DataTree,
+    *,
+    asset: Hashable = None,
+    dt: float = 1 / 252,
+    ax: AxesPair | None = None,
+) -> Figure:
+    """Draw the fOU Whittle likelihood against kappa, above the best H at each kappa.
+
+    The likelihood of Shi, Yu and Zhang (2023b) is maximised over H and sigma. On real data it
+    has two peaks: the estimate of `fou_whittle`, and a smooth rival that reverts fast.
+
+    Parameters
+    ----------
+    panel
+        Levels, or a tree of results, which holds them.
+    asset
+        Which asset to draw. It may be left out when there is only one.
+    dt
+        Years between observations, so that kappa is a rate a year.
+    ax
+        Two axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.plot.fou_profile(rd.simulate.fou(300, hurst=0.1, kappa=5)).savefig("profile.png")
+    """
     name, levels = _levels(panel, asset)
     fitted = _fit(default_estimator("fou_whittle", checks.number("dt", dt)), name, levels)
     a = np.geomspace(0.1 / len(levels), fou_whittle.FASTEST, 300)
@@ -113,6 +124,7 @@ def fou_profile(panel: Any, *, asset: Any = None, dt: float = 1 / 252) -> Figure
     figure, (top, bottom) = new_figure(
         f"{name}: profile likelihood of the fOU model",
         (8, 5),
+        ax,
         nrows=2,
         sharex=True,
         height_ratios=(2, 1),
@@ -138,13 +150,44 @@ def fou_profile(panel: Any, *, asset: Any = None, dt: float = 1 / 252) -> Figure
     return figure
 
 
-def scaling(panel: Any, *, asset: Any = None, lags: int = 30) -> Figure:
-    """The absolute moments against the lag, and their slopes against the moments' orders."""
+def scaling(
+    panel: PanelLike | xr.DataTree,
+    *,
+    asset: Hashable = None,
+    lags: int = 30,
+    ax: AxesPair | None = None,
+) -> Figure:
+    """Draw the absolute moments against the lag, beside their slopes against their orders.
+
+    For fBm, ``log mean|y[t+d] − y[t]|^q`` is a straight line in ``log d`` with the slope ``H·q``
+    (Gatheral, Jaisson and Rosenbaum, 2018).
+
+    Parameters
+    ----------
+    panel
+        Levels, or a tree of results, which holds them.
+    asset
+        Which asset to draw. It may be left out when there is only one.
+    lags
+        The longest lag d, in observations.
+    ax
+        Two axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.plot.scaling(rd.simulate.fbm(300, hurst=0.1), lags=20).savefig("scaling.png")
+    """
     name, levels = _levels(panel, asset)
     (method,) = estimators("scaling", {"scaling": {"lags": lags}}, 1.0)
     hurst, powers = _fit(method, name, levels)["hurst"], method.options["powers"]
     figure, (left, right) = new_figure(
-        f"{name}: scaling of the moments", ncols=2, width_ratios=(3, 2)
+        f"{name}: scaling of the moments", ax=ax, ncols=2, width_ratios=(3, 2)
     )
     steps = np.log(np.arange(1, lags + 1))
     with np.errstate(divide="ignore"):
@@ -162,8 +205,34 @@ def scaling(panel: Any, *, asset: Any = None, lags: int = 30) -> Figure:
     return figure
 
 
-def constancy(panel: Any, *, asset: Any = None) -> Figure:
-    """The variance of Bianchi's H(t) against the window. It falls as 1/window if H is constant."""
+def constancy(
+    panel: PanelLike | xr.DataTree, *, asset: Hashable = None, ax: Axes | None = None
+) -> Figure:
+    """Draw the variance of Bianchi's H(t) against the window, with the slope of `constancy_test`.
+
+    For fBm the variance falls as 1/window (Bianchi, 2005). A flatter line means that the size
+    of the daily changes varies over time, which it may do while H is constant. `break_path`
+    shows whether H changed.
+
+    Parameters
+    ----------
+    panel
+        Levels, at least 600 of them, or a tree of results, which holds them.
+    asset
+        Which asset to draw. It may be left out when there is only one.
+    ax
+        Axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.plot.constancy(rd.simulate.fbm(600, hurst=0.1)).savefig("constancy.png")
+    """
     name, levels = _levels(panel, asset)
     _fit(default_estimator("whittle"), name, levels, constancy_test.MINIMUM)
     windows, logs = (
@@ -171,7 +240,7 @@ def constancy(panel: Any, *, asset: Any = None) -> Figure:
         constancy_test.log_variances(np.diff(levels)[None])[0],
     )
     line = np.polyfit(np.log(windows), logs, 1)
-    figure, axes = new_figure(f"{name}: is H constant?")
+    figure, axes = new_figure(f"{name}: is the size of daily changes constant?", ax=ax)
     axes.loglog(windows, np.exp(logs), "o", color=BLUE)
     axes.loglog(
         windows, np.exp(np.polyval(line, np.log(windows))), color=BLUE, label=f"slope {line[0]:.2f}"
@@ -181,7 +250,7 @@ def constancy(panel: Any, *, asset: Any = None) -> Figure:
         np.exp(logs[0]) * windows[0] / windows,
         "--",
         color=GREY,
-        label="constant H: slope −1",
+        label="fBm: slope −1",
     )
     axes.set(
         xlabel="window (observations)",
@@ -193,7 +262,7 @@ def constancy(panel: Any, *, asset: Any = None) -> Figure:
     return figure
 
 
-def _series(source: Any, asset: Any) -> xr.DataArray:
+def series_of(source: Any, asset: Any) -> xr.DataArray:
     if isinstance(source, xr.DataTree):
         source = result_of(source, ("panel",), "level")["level"]
     panel = as_panel(source)
@@ -205,7 +274,7 @@ def _series(source: Any, asset: Any) -> xr.DataArray:
 
 
 def _levels(source: Any, asset: Any) -> tuple[Any, Array]:
-    series = _series(source, asset)
+    series = series_of(source, asset)
     return series["asset"].item(), series.dropna("time").values
 
 
@@ -220,10 +289,3 @@ def _fit(method: Estimator, name: Any, levels: Array, at_least: int = 0) -> dict
             f"{max(at_least, method.minimum)} that vary."
         )
     return fitted
-
-
-def _with_breaks(times: Array, *columns: Array) -> list[Array]:
-    """A NaN in each long hole, so that no line is drawn across it."""
-    steps = np.diff(times)
-    holes = np.flatnonzero(steps > 30 * np.median(steps)) + 1 if len(steps) else np.empty(0, int)
-    return [np.insert(times, holes, times[holes]), *(np.insert(c, holes, np.nan) for c in columns)]

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import xarray as xr
+from matplotlib.figure import Figure
 from support import PANEL
 
 import roughdist as rd
@@ -93,3 +95,58 @@ def test_what_cannot_be_drawn_is_explained(results):
     ]:
         with pytest.raises(rd.InputError, match=message):
             call()
+
+
+ONE_AXES = {
+    "heatmap": {},
+    "cross_section": {},
+    "lr_statistics": {},
+    "cumulative_loss": {},
+    "hurst_path": {"asset": "B"},
+    "periodogram": {"asset": "B"},
+}
+
+
+@pytest.mark.parametrize("name", [*ONE_AXES, "constancy"])
+def test_a_plot_draws_on_the_callers_axes_and_nowhere_else(results, name):
+    figure = Figure()
+    other, axes = figure.subfigures(2)[1].subplots(2)
+    source = LONG if name == "constancy" else results
+    assert getattr(rd.plot, name)(source, ax=axes, **ONE_AXES.get(name, {})) is figure
+    assert (axes.has_data(), other.has_data()) == (True, False)
+    assert (bool(axes.get_title()), figure.get_suptitle(), figure.legends) == (True, "", [])
+
+
+@pytest.mark.parametrize("name", ["hurst_path", "fou_profile", "scaling"])
+def test_a_plot_of_two_parts_takes_two_axes(results, name):
+    figure = Figure()
+    axes = figure.subplots(3)
+    assert getattr(rd.plot, name)(results, asset="B", ax=axes[1:]) is figure
+    assert [one.has_data() for one in axes] == [False, True, True]
+    with pytest.raises(rd.InputError, match="ax must be two"):
+        getattr(rd.plot, name)(results, asset="B", ax=axes)
+
+
+def test_the_legend_counts_discoveries_apart_from_single_rejections():
+    test = xr.Dataset(
+        {
+            "statistic": ("asset", [9, 1, 4, 5, 0, 2, np.nan]),
+            "critical_value": ("asset", [3.0] * 7),
+            "q_value": ("asset", [0.05, 0.9, 0.051, 0.2, 1, 0.5, np.nan]),
+        }
+    )
+    (axes,) = rd.plot.lr_statistics(test).axes
+    assert {line.get_label(): line.get_ydata().tolist() for line in axes.lines[1:]} == {
+        "below it (3)": [0, 1, 2],
+        "above it, but may be chance (2)": [4, 5],
+        "fBm rejected at a 5% false-discovery rate (1)": [9],
+    }
+
+
+def test_the_box_leaves_out_fits_on_a_bound():
+    fits = xr.Dataset(
+        {"hurst": ("asset", [0.001, 0.001, 0.1, 0.2, 0.3]), "flags": ("asset", [8, 72, 0, 64, 0])}
+    )
+    (axes,) = rd.plot.cross_section(fits).axes
+    assert [line.get_xdata().tolist() for line in axes.lines] == [[0.1, 0.2, 0.3], [0.001, 0.001]]
+    assert axes.patches[0].get_bbox().intervalx == pytest.approx([0.15, 0.25])
