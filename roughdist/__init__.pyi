@@ -5,6 +5,8 @@ from . import simulate as simulate
 from . import spectra as spectra
 from .analyses.backtest import backtest as backtest
 from .analyses.bianchi import bianchi as bianchi
+from .analyses.clean import clean as clean
+from .analyses.clean import clean_changes as clean_changes
 from .analyses.engine.inputs import PanelLike as PanelLike
 from .analyses.fit import fit as fit
 from .analyses.fit import rolling as rolling

@@ -46,7 +46,23 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
         help="a method's option, as gph.bandwidth=0.5; may be repeated",
     )
     parser.add_argument(
-        "--dt", metavar="YEARS", help="the time between observations (default: 1/252)"
+        "--dt",
+        metavar="YEARS|auto",
+        help="the time between observations; auto takes it from the dates (default: 1/252)",
+    )
+    parser.add_argument(
+        "--errors",
+        choices=("model", "robust"),
+        help="standard errors: the Gaussian model's (the default), or ones that allow for fat "
+        "tails and a clustering scale",
+    )
+
+
+def add_clean_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--clean",
+        action="store_true",
+        help="replace spikes and drop stale repeats first, from the past alone",
     )
 
 
@@ -64,7 +80,9 @@ def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
             )
         keywords.setdefault("options", {}).setdefault(method, {})[name] = _value(value)
     if arguments.dt is not None:
-        keywords["dt"] = fraction("--dt", arguments.dt)
+        keywords["dt"] = "auto" if arguments.dt == "auto" else fraction("--dt", arguments.dt)
+    if arguments.errors:
+        keywords["errors"] = arguments.errors
     return keywords
 
 

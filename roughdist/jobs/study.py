@@ -8,7 +8,7 @@ import json
 import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,23 @@ import xarray as xr
 from roughdist import checks
 from roughdist.analyses.backtest import BacktestPlan, backtest
 from roughdist.analyses.bianchi import BianchiPlan, bianchi
+from roughdist.analyses.clean import CleanPlan, clean
+from roughdist.analyses.engine.inputs import as_panel
+from roughdist.analyses.engine.mistakes import mistakes
 from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.time_step import TRADING_DAY, is_auto, time_step
 from roughdist.analyses.fit import FitPlan, RollingPlan, fit, rolling
 from roughdist.analyses.hypotheses import ConstancyPlan, LrPlan, constancy_test, lr_test
 from roughdist.analyses.score import Scoring, score
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
 from roughdist.jobs.storage.location import portable_options
-from roughdist.messages import redact
+from roughdist.messages import redact, warn
 from roughdist.panels.options import check_options
 from roughdist.panels.read import read_panel
 
 ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
+    "clean": (clean, CleanPlan),
     "fit": (fit, FitPlan),
     "rolling": (rolling, RollingPlan),
     "bianchi": (bianchi, BianchiPlan),
@@ -48,6 +53,8 @@ class Study:
     plans: dict[str, Plan]
     scoring: Scoring | None
     chunks: dict[str, int]
+    # The keywords of each analysis whose dt is "auto", until `settled` has seen the dates.
+    undated: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -55,9 +62,24 @@ class Study:
         reading = {key: value for key, value in self.reading.items() if key != "storage_options"}
         tables = {"input": {"source": describe_source(self.source), **reading}}
         tables |= {name: plan.settings for name, plan in self.plans.items()}
+        tables |= {name: tables[name] | {"dt": "auto"} for name in self.undated}
         if self.scoring:
             tables["score"] = self.scoring.settings
         return dict(json.loads(json.dumps(tables, default=_plain)))
+
+    def settled(self, panel: xr.DataArray) -> "Study":
+        """The study with "auto" replaced by the panel's dt, and checked against the panel."""
+        plans, levels = dict(self.plans), as_panel(panel)
+        for name, keywords in self.undated.items():
+            with _within(f"[{name}]"):
+                plans[name] = ANALYSES[name][1](**keywords | {"dt": time_step("auto", panel)})
+            plans[name].cleaning = self.plans[name].cleaning
+        for plan in plans.values():
+            plan.check(levels)
+        steps = dict.fromkeys(plan.dt for plan in plans.values() if plan.dt) or [None]
+        for message in dict.fromkeys(text for dt in steps for text in mistakes(levels, dt)):
+            warn(message)
+        return replace(self, plans=plans, undated={})
 
     def read(self) -> xr.DataArray:
         first = self.source[0] if isinstance(self.source, list) and self.source else self.source
@@ -103,6 +125,8 @@ def differences(
         old, new = stored.get(key), wanted.get(key)
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             found += differences(old, new, f"{prefix}{key}.")
+        elif key == "dt" and is_auto(new):  # compared again once the dates are read
+            continue
         elif old != new and not prefix:
             found.append(f"[{key}] is only in the {'store' if key in stored else 'study'}")
         elif old != new:
@@ -128,11 +152,16 @@ def _checked(tables: Mapping[str, Any], label: str, reading: Mapping[str, Any]) 
         given = {**tables["input"], **reading}
         check_options(**_keywords(read_panel, given, also="source"))
         source = given.pop("source")
-    plans = {}
+    plans, undated = {}, {}
     for name, (function, plan) in ANALYSES.items():
         if name in tables:
             with _within(f"{label}, [{name}]"):
-                plans[name] = plan(**_keywords(function, tables[name]))
+                keywords = _keywords(function, tables[name], without="clean")
+                if is_auto(keywords.get("dt")):
+                    undated[name], keywords = keywords, keywords | {"dt": TRADING_DAY}
+                plans[name] = plan(**keywords)
+            if "clean" in plans:
+                plans[name].cleaning = plans["clean"].cleaning
     with _within(f"{label}, [score]"):
         scoring = (
             _scoring(tables.get("score", {}), plans["backtest"]) if "backtest" in plans else None
@@ -142,7 +171,7 @@ def _checked(tables: Mapping[str, Any], label: str, reading: Mapping[str, Any]) 
             checks.choice("key", key, ("asset", "time")): checks.whole(key, size, most=1 << 16)
             for key, size in tables.get("chunks", {}).items()
         }
-    return Study(source, given, plans, scoring, chunks)
+    return Study(source, given, plans, scoring, chunks, undated)
 
 
 def _scoring(table: Mapping[str, Any], forecasts: Plan) -> Scoring:

@@ -1,20 +1,25 @@
 """Run a plan over a panel: at once in memory, or as a Dask graph of tiles."""
 
-import json
 import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from roughdist.analyses.engine.inputs import Panel, as_panel
+from roughdist.analyses.engine.advice import advice
+from roughdist.analyses.engine.inputs import Panel, PanelLike, as_panel
+from roughdist.analyses.engine.labelling import label
+from roughdist.analyses.engine.lazy_advice import Adviser
+from roughdist.analyses.engine.mistakes import mistakes
 from roughdist.analyses.engine.plan import Plan
+from roughdist.analyses.engine.rereading import reread_after
 from roughdist.analyses.engine.tile import Tile
 from roughdist.analyses.engine.tiling import split, tile_shape
-from roughdist.analyses.engine.variables import DIMENSIONS, VARIABLES, attributes, labels
+from roughdist.analyses.engine.variables import VARIABLES, attributes
 from roughdist.analyses.engine.worker import one_blas_thread, reuse_freed_memory
 from roughdist.arrays import Array, Columns
 from roughdist.inference.false_discovery import q_values
+from roughdist.messages import warn
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -23,39 +28,72 @@ if TYPE_CHECKING:
 _CROSS_SECTION_CELLS = 1 << 21
 
 
-def evaluate(plan: Plan, source: Any, *, checked: bool = False) -> xr.Dataset:
+def evaluate(plan: Plan, source: PanelLike, *, checked: bool = False) -> xr.Dataset:
+    """The plan's labelled result. With `checked`, nothing is refused or warned of."""
     panel = as_panel(source)
     if not checked:
         plan.check(panel)
-    arrays: dict[str, Any]
     if panel.lazy:
-        rows, columns = tile_shape(plan, *panel.data.shape)
-        # Follow the caller's chunks, as far as they are not too big.
-        kept_before = -(-np.cumsum((0, *panel.data.chunks[1])) // plan.step)
-        stamp_chunks = split(tuple(np.diff(kept_before).tolist()), columns)
-        tiles = lazy_tiles(plan, panel, split(panel.data.chunks[0], rows), stamp_chunks)
-        arrays = {name: _unpack(plan, tiles, name) for name in plan.outputs}
-    else:
-        stamps = np.arange(0, len(panel.times), plan.step)
-        arrays = compute_tile(plan, panel.data, panel.assets, panel.times, stamps)
-    result = label(plan, panel, arrays)
+        return _lazily(plan, panel, None if checked else Adviser(plan, panel))
+    for message in [] if checked else mistakes(panel, plan.dt):
+        warn(message)
+    stamps, pool = np.arange(0, len(panel.times), plan.step), _pool(plan, panel)
+    tile = make_tile(plan, panel.data, panel.assets, panel.times, stamps, panel.quantity, pool)
+    result = label(plan, panel, compute_tile(plan, tile))
     if "p_value" in result:
         result["q_value"] = across_assets(result["p_value"])
+    for message in [] if checked else advice(result).values():
+        warn(message)
     return result
 
 
-def compute_tile(plan: Plan, rows: Array, names: Array, times: Array, stamps: Array) -> Columns:
+def _lazily(plan: Plan, panel: Panel, adviser: Adviser | None) -> xr.Dataset:
+    rows, columns = tile_shape(plan, *panel.data.shape)
+    # Follow the caller's chunks, as far as they are not too big.
+    kept_before = -(-np.cumsum((0, *panel.data.chunks[1])) // plan.step)
+    stamp_chunks = split(tuple(np.diff(kept_before).tolist()), columns)
+    tiles = lazy_tiles(plan, panel, split(panel.data.chunks[0], rows), stamp_chunks, adviser)
+    result = label(plan, panel, {name: _unpack(plan, tiles, name) for name in plan.outputs})
+    if "p_value" in result:
+        result["q_value"] = across_assets(result["p_value"])
+        if adviser:
+            result["q_value"] = adviser.watching_q_values(result)
+    return result
+
+
+def compute_tile(plan: Plan, tile: Tile) -> Columns:
     reuse_freed_memory()
     with np.errstate(all="ignore"):
-        return plan.compute(make_tile(plan, rows, names, times, stamps))
+        return plan.compute(tile)
 
 
-def make_tile(plan: Plan, rows: Array, names: Array, times: Array, stamps: Array) -> Tile:
-    return Tile(np.asarray(rows), names, times, slice(stamps[0], stamps[-1] + 1, plan.step))
+def make_tile(
+    plan: Plan,
+    rows: Array,
+    names: Array,
+    times: Array,
+    stamps: Array,
+    quantity: str | None = None,
+    pool: Any = None,
+) -> Tile:
+    rows, dates = np.asarray(rows), slice(stamps[0], stamps[-1] + 1, plan.step)
+    if plan.cleaning is None:
+        return Tile(rows, names, times, dates, None, quantity, pool)
+    return Tile(plan.cleaning(rows), names, times, dates, rows, quantity, pool)
+
+
+def _pool(plan: Plan, panel: Panel) -> Any:
+    if not plan.pooled:
+        return None
+    return plan.pool(panel._replace(data=plan.cleaning.of(panel.data)) if plan.cleaning else panel)
 
 
 def lazy_tiles(
-    plan: Plan, panel: Panel, asset_chunks: tuple[int, ...], stamp_chunks: tuple[int, ...]
+    plan: Plan,
+    panel: Panel,
+    asset_chunks: tuple[int, ...],
+    stamp_chunks: tuple[int, ...],
+    adviser: Adviser | None = None,
 ) -> "da.Array":
     """An array over the plan's cells whose blocks are the tiles' results, as dictionaries.
 
@@ -64,15 +102,19 @@ def lazy_tiles(
     import dask.array as da
 
     stamps = np.arange(0, len(panel.times), plan.step)
-    dated = plan.reach is not None
+    dated, pool = plan.reach is not None, _pool(plan, panel)
+    data = panel.data if pool is None else reread_after(panel.data, pool)
     return da.blockwise(
         _compute_block,
         "at" if dated else "a",
-        *(panel.data.rechunk((asset_chunks, -1)), "ax"),
+        *(data.rechunk((asset_chunks, -1)), "ax"),
         *(da.from_array(panel.assets, chunks=(asset_chunks,)), "a"),
         *(da.from_array(panel.times, chunks=-1), "x"),
         *(da.from_array(stamps, chunks=(stamp_chunks,) if dated else -1), "t"),
+        *(pool, None),
         plan=plan,
+        quantity=panel.quantity,
+        adviser=adviser,
         concatenate=True,
         align_arrays=False,
         meta=np.empty((0,) * len(plan.cell_dims), object),
@@ -81,10 +123,22 @@ def lazy_tiles(
 
 
 def _compute_block(
-    rows: Array, names: Array, times: Array, stamps: Array, *, plan: Plan
+    rows: Array,
+    names: Array,
+    times: Array,
+    stamps: Array,
+    pool: Any,
+    *,
+    plan: Plan,
+    quantity: str | None,
+    adviser: Adviser | None,
 ) -> Columns:
     one_blas_thread()
-    return compute_tile(plan, rows, names, times, stamps)
+    tile = make_tile(plan, rows, names, times, stamps, quantity, pool)
+    columns = compute_tile(plan, tile)
+    if adviser:
+        adviser.watch(tile, columns)
+    return columns
 
 
 def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":
@@ -100,23 +154,6 @@ def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":
         meta=np.empty((0,) * len(dims), VARIABLES[name].dtype),
         token=name,
     )
-
-
-def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
-    coords: dict[str, Any] = {d: (d, labels(v), DIMENSIONS[d]) for d, v in plan.coords.items()}
-    coords["asset"] = panel.assets
-    if plan.reach is not None:
-        coords["time"] = panel.times[:: plan.step]
-    variables = {
-        name: (leading + plan.cell_dims, arrays[name], attributes(name))
-        for name, leading in plan.outputs.items()
-    }
-    attrs = {"analysis": plan.name, "settings": json.dumps(plan.settings)}
-    if panel.quantity:
-        attrs["quantity"] = panel.quantity
-    if plan.look_ahead:
-        attrs["look_ahead"] = plan.look_ahead
-    return xr.Dataset(variables, coords, attrs)
 
 
 def cross_section_dates(assets: int) -> int:

@@ -1,6 +1,6 @@
 """Whatever an analysis is handed, as levels with axes (asset, time)."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
@@ -36,6 +36,10 @@ class Panel(NamedTuple):
     assets: Array
     times: Array
     quantity: str | None
+    # The rule by which `clean` changed the values, if it did.
+    cleaned: str | None = None
+    # The user's own coordinates on `asset`, such as a sector.
+    labels: Mapping[Hashable, xr.Variable] = {}
 
     @property
     def lazy(self) -> bool:
@@ -72,7 +76,18 @@ def as_panel(source: PanelLike) -> Panel:
         data, times = data[:, order], times[order]
     if data.dtype != np.float64:
         data = data.astype(np.float64)
-    return Panel(data, labels(assets.to_numpy()), times.to_numpy(), array.attrs.get("quantity"))
+    quantity, cleaned = array.attrs.get("quantity"), array.attrs.get("cleaned")
+    names = labels(assets.to_numpy())
+    return Panel(data, names, times.to_numpy(), quantity, cleaned, asset_labels(array))
+
+
+def asset_labels(labelled: xr.DataArray | xr.Dataset) -> dict[Hashable, xr.Variable]:
+    """The user's own coordinates on `asset`."""
+    return {
+        name: variable
+        for name, variable in labelled.coords.variables.items()
+        if variable.dims == ("asset",) and name not in ("asset", "dropped")
+    }
 
 
 def _as_data_array(source: Any) -> xr.DataArray:
@@ -82,7 +97,13 @@ def _as_data_array(source: Any) -> xr.DataArray:
         return _from_frame(source)
     if isinstance(source, xr.DataArray):
         if source.dims == ("time",):
-            source = source.expand_dims("asset")
+            # One asset that was selected from a panel keeps its labels.
+            own = [name for name, label in source.coords.variables.items() if not label.dims]
+            source = source.expand_dims("asset").assign_coords(
+                {name: ("asset", source[name].values[None]) for name in own if name != "asset"}
+                if "asset" in own
+                else {}
+            )
         if set(source.dims) != {"asset", "time"}:
             raise InputError(
                 f"the panel's dimensions are {source.dims}; it needs 'asset' and 'time'. "

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from roughdist.analyses.engine.cleaning import Cleaning
 from roughdist.analyses.engine.inputs import Panel
 from roughdist.analyses.engine.tile import Reach, Tile
 from roughdist.analyses.engine.variables import VARIABLES, blank
@@ -27,6 +28,15 @@ class Plan(Opaque, abc.ABC):
     step = 1
     # How the result sees the future, if it does.
     look_ahead: str | None = None
+    # Applied to each tile's rows before `compute` sees them.
+    cleaning: Cleaning | None = None
+    # The years between observations, if they affect the result.
+    dt: float | None = None
+    # Whether a value also depends on the other assets' observations up to its date.
+    pooled = False
+
+    def pool(self, panel: Panel) -> Any:
+        """What every tile needs from the whole panel, if `pooled`; delayed, for a lazy panel."""
 
     def check(self, panel: Panel) -> None:
         """Refuse a panel that this analysis cannot take."""

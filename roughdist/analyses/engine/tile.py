@@ -7,14 +7,15 @@ asset's own observations, not of dates.
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from roughdist.analyses.engine.doubts import FEWEST_REPEATS, count_within, holes, repeats, stale
 from roughdist.arrays import Array
-from roughdist.estimators.samples import Samples
-from roughdist.flags import LONG_GAP_DAYS, Flag
+from roughdist.estimators.samples import BATCH_VALUES, Samples
+from roughdist.flags import Flag
 
 
 class Reach(NamedTuple):
@@ -30,7 +31,8 @@ class Series(NamedTuple):
     """The stretch of one asset's observations that a tile needs.
 
     `skipped` came before it. Those at `ends` are reported, in the tile's columns `slots`.
-    `holes` are the positions that follow a long gap.
+    `holes` are the positions that follow a long gap. `raw` are the same days' levels before any
+    cleaning.
     """
 
     levels: Array
@@ -39,9 +41,16 @@ class Series(NamedTuple):
     ends: Array
     slots: Array | slice
     holes: Array
+    raw: Array
+    quantity: str | None
 
     def long_gap(self, firsts: Array | int, lasts: Array | int) -> Array:
-        return _long_gap(self.holes, firsts, lasts)
+        """The flags `long_gap` and `stale` of the stretches from `firsts` to `lasts`."""
+        flags = Flag.long_gap.where(len(self.holes) and count_within(self.holes, firsts, lasts) > 0)
+        if len(repeated := repeats(self.levels)) >= FEWEST_REPEATS:
+            steps = lasts - np.maximum(firsts, 0)
+            flags = flags | stale(count_within(repeated, firsts, lasts), steps, self.quantity)
+        return flags
 
     def refits(self, window: int, every: int) -> tuple[Samples, Array]:
         """The windows that end on observation `window`, `window` + `every`, …, and which of them
@@ -60,6 +69,11 @@ class Tile:
     names: Array
     times: Array
     stamps: slice
+    # The rows before cleaning, if they were cleaned.
+    uncleaned: Array | None = None
+    quantity: str | None = None
+    # What the plan learnt from the whole panel, if it is pooled.
+    pool: Any = None
 
     @property
     def width(self) -> int:
@@ -67,49 +81,56 @@ class Tile:
 
     @cached_property
     def _holes(self) -> Array:
-        return _holes(self.times)
+        return holes(self.times)
 
-    def _complete(self) -> Array:
-        with np.errstate(all="ignore"):
-            return np.isfinite(self.rows @ np.ones(len(self.times)))
+    @property
+    def raw(self) -> Array:
+        """The rows as they came."""
+        return self.rows if self.uncleaned is None else self.uncleaned
 
     def whole(self) -> tuple[Samples, Array]:
-        """Every asset's whole series, and its `long_gap` flag."""
-        if self._complete().all():
+        """Every asset's whole series, and its flags `long_gap` and `stale`."""
+        complete, repeated = _survey(self.rows)
+        if complete.all():
             gapped = np.full(len(self.rows), len(self._holes) > 0)
-            return Samples.of_rows(self.rows), Flag.long_gap.where(gapped)
+            flags = Flag.long_gap.where(gapped)
+            if repeated.any():
+                flags |= stale(repeated, len(self.times) - 1, self.quantity)
+            return Samples.of_rows(self.rows), flags
         observed = np.isfinite(self.rows)
         lengths, firsts = np.array([np.count_nonzero(row) for row in observed]), observed.argmax(1)
         spans = zip(observed, firsts.tolist(), lengths.tolist(), strict=True)
         broken = [i for i, (row, first, length) in enumerate(spans) if row[first + length :].any()]
-        gapped = (_long_gap(self._holes, firsts, firsts + lengths - 1) > 0) & (lengths > 0)
+        gapped = count_within(self._holes, firsts, firsts + lengths - 1) > 0
         for row in broken:
-            gapped[row] = len(_holes(self.times[observed[row]])) > 0
+            gapped[row] = len(holes(self.times[observed[row]])) > 0
         if broken:
             samples = Samples(self.rows[observed], np.cumsum(lengths) - lengths, lengths)
         else:  # series that only start late or end early need no copy
             rows = Samples.of_rows(self.rows)
             samples = Samples(rows.values, rows.starts + firsts, lengths)
-        return samples, Flag.long_gap.where(gapped)
+        lasts = samples.starts + lengths - 1
+        repeated = count_within(repeats(samples.values), samples.starts, lasts)
+        return samples, Flag.long_gap.where(gapped) | stale(repeated, lengths - 1, self.quantity)
 
     def series(self, reach: Reach) -> Iterator[Series]:
         """Each asset's observations, cut to those within reach of the tile's dates."""
         stamps = np.arange(len(self.times))[self.stamps]
         shared = _within(reach, stamps, len(self.times))
         calendar = self.times[shared]
-        common = (calendar, shared.start, stamps - shared.start, slice(None), _holes(calendar))
-        for levels, complete in zip(self.rows, self._complete().tolist(), strict=True):
+        common = (calendar, shared.start, stamps - shared.start, slice(None), holes(calendar))
+        for row, complete in enumerate(_complete(self.rows).tolist()):
             if complete:
-                yield Series(levels[shared], *common)
+                yield Series(self.rows[row, shared], *common, self.raw[row, shared], self.quantity)
                 continue
-            observed = np.isfinite(levels)
+            observed = np.isfinite(self.rows[row])
             days, slots = observed.nonzero()[0], observed[self.stamps].nonzero()[0]
             ends = days.searchsorted(stamps[slots])
             own = _within(reach, ends, len(days))
-            dates = self.times[days[own]]
-            yield Series(
-                levels[days[own]], dates, own.start, ends - own.start, slots, _holes(dates)
-            )
+            dates, levels = self.times[days[own]], self.rows[row][days[own]]
+            raw = levels if self.uncleaned is None else self.uncleaned[row][days[own]]
+            ends = ends - own.start
+            yield Series(levels, dates, own.start, ends, slots, holes(dates), raw, self.quantity)
 
     def digest(self, reach: Reach | None) -> str:
         """Equal for two tiles only if all that their results depend on is equal."""
@@ -119,10 +140,36 @@ class Tile:
                 digest.update(series_digest(levels, self.times).encode())
             return digest.hexdigest()
         digest.update(_ticks(self.times[self.stamps]).tobytes())
-        for series in self.series(reach):
+        for row, series in enumerate(self.series(reach)):
             digest.update(f"{series.skipped * reach.counted};".encode())
             digest.update(series_digest(series.levels, series.dates).encode())
+            if self.uncleaned is not None:
+                stamped = self.uncleaned[row, self.stamps], self.times[self.stamps]
+                digest.update(series.raw.tobytes() + series_digest(*stamped).encode())
         return digest.hexdigest()
+
+
+def _complete(rows: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.isfinite(rows @ np.ones(rows.shape[1]))
+
+
+def _survey(rows: Array) -> tuple[Array, Array]:
+    """Which rows have every day, and their counts of repeats, up to the first row that has not.
+
+    Both are found while a batch is in the cache.
+    """
+    complete, repeated = np.zeros(len(rows), bool), np.zeros(len(rows), int)
+    size = max(BATCH_VALUES // rows.shape[1], 1)
+    for start in range(0, len(rows), size):
+        part = slice(start, start + size)
+        complete[part] = _complete(rows[part])
+        if not complete[part].all():
+            break
+        flat = rows[part].reshape(-1)
+        if np.count_nonzero(flat[1:] == flat[:-1]) >= FEWEST_REPEATS:
+            repeated[part] = (rows[part, 1:] == rows[part, :-1]).sum(axis=1)
+    return complete, repeated
 
 
 def series_digest(levels: Array, dates: Array) -> str:
@@ -146,26 +193,6 @@ def _within(reach: Reach, ends: Array, count: int) -> slice:
     if reach.back is None or len(ends) == 0:
         return slice(0, count if len(ends) else 0)
     return slice(max(int(ends[0]) - reach.back, 0), min(int(ends[-1]) + 1 + reach.ahead, count))
-
-
-def _holes(dates: Array) -> Array:
-    if dates.dtype.kind != "M":
-        return np.empty(0, int)
-    ticks = dates.view(np.int64)
-    return (ticks[1:] - ticks[:-1] > _long_gap_ticks(dates.dtype)).nonzero()[0] + 1
-
-
-@cache
-def _long_gap_ticks(dtype: np.dtype[Any]) -> int:
-    unit = np.array(1).astype(dtype.str.replace("M8", "m8"))
-    return int(np.timedelta64(LONG_GAP_DAYS, "D") // unit)
-
-
-def _long_gap(holes: Array, firsts: Array | int, lasts: Array | int) -> Array:
-    if len(holes) == 0:
-        return Flag.long_gap.where(False)
-    inside = np.searchsorted(holes, lasts, "right") > np.searchsorted(holes, firsts, "right")
-    return Flag.long_gap.where(inside)
 
 
 class Windows:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from roughdist.analyses.engine.variables import estimates, forecasts, hypotheses
+from roughdist.analyses.engine.variables import cleaning, estimates, forecasts, hypotheses
 from roughdist.flags import Flag
 
-VARIABLES = estimates.VARIABLES | hypotheses.VARIABLES | forecasts.VARIABLES
+VARIABLES = estimates.VARIABLES | hypotheses.VARIABLES | forecasts.VARIABLES | cleaning.VARIABLES
 
 DIMENSIONS = {
     "estimator": {"long_name": "estimation method"},

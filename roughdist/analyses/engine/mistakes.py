@@ -1,0 +1,116 @@
+"""Ordinary mistakes in what is passed as levels, which would give a plausible number.
+
+A few assets are examined, so that this costs nothing beside a large panel's analysis.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.time_step import TRADING_DAY, calendar_of
+from roughdist.arrays import Array
+from roughdist.errors import some
+
+_ASSETS_EXAMINED = 8
+_DAYS_EXAMINED = 2500
+_FEWEST_DAYS = 32
+_LAGS = 5
+# e to this power is nine million, and hardly a price or a variance is larger.
+_LARGEST_LOG = 16
+_READ = "read_panel(data, kind=...) (--kind)"
+
+
+def mistakes(panel: Panel, dt: float | None, assets: int | None = None) -> list[str]:
+    """What seems wrong with the panel, or with a part of one that has so many `assets`.
+
+    `dt` is None if it affects nothing. Of a lazy panel, the assets examined are computed.
+    """
+    assets, dates = assets or len(panel.assets), len(panel.times)
+    if dates < _FEWEST_DAYS:
+        return [_transposed(assets, dates)] if assets >= 2 * _FEWEST_DAYS else []
+    series, stride = {}, -(-len(panel.assets) // _ASSETS_EXAMINED)
+    for name, row in zip(panel.assets[::stride], np.asarray(panel.data[::stride]), strict=True):
+        observed = np.isfinite(row)
+        levels, times = row[observed][-_DAYS_EXAMINED:], panel.times[observed][-_DAYS_EXAMINED:]
+        if len(levels) >= _FEWEST_DAYS:
+            series[name] = levels, times
+
+    def suspects(test: Callable[[Array], bool]) -> str:
+        names = [name for name, (levels, _) in series.items() if test(levels)]
+        return some(names, 3) if 4 * len(names) >= len(series) else ""
+
+    found = []
+    with np.errstate(all="ignore"):
+        if names := suspects(lambda levels: _unlogged(levels, panel.quantity)):
+            found.append(
+                f"the values of {names} look like variances, volatilities or prices, but the "
+                f"methods need their logarithms. Pass them through {_READ} with the kind "
+                "'variance', 'volatility' or 'price', which takes the log."
+            )
+        elif names := suspects(_increments):
+            found.append(
+                f"the values of {names} do not persist from one day to the next, so they look "
+                "like returns or other increments, but the methods need levels. Take their "
+                f"cumulative sum, or use {_READ} with the kind 'return' or 'log-return'."
+                + (f" Or else {_transposed(assets, dates)}" if assets > dates else "")
+            )
+    if dt is not None and series:
+        found += _wrong_step(max((times for _, times in series.values()), key=len), dt)
+    return found
+
+
+def _transposed(assets: int, dates: int) -> str:
+    return (
+        f"the panel may be the wrong way round: it has {assets:,} assets of {dates:,} days. An "
+        "array needs the axes (asset, time), so transpose it with .T, or pass the DataFrame."
+    )
+
+
+def _unlogged(levels: Array, quantity: str | None) -> bool:
+    """Whether the values are positive, and move or are sized as no logarithm is."""
+    if np.count_nonzero(levels < 0) > len(levels) / 100:
+        return False
+    positive = levels[levels > 0]
+    if len(positive) < len(levels) * 2 / 3:
+        return False
+    logs = np.log(positive)
+    typical, relative_step = np.exp(logs.mean()), np.abs(np.diff(logs)).mean()
+    # Box and Cox's gain in log likelihood a day from taking logs: steps grow with the level.
+    gain = np.log(np.abs(np.diff(positive)).mean() / typical / relative_step)
+    cents = 100 * positive
+    quoted = typical > _LARGEST_LOG or np.abs(cents - cents.round()).max() < 1e-3
+    fraction = typical < 1 and quantity != "log price"
+    return bool(gain > 0.15 or (gain > -0.02 and (quoted or fraction)))
+
+
+def _increments(levels: Array) -> bool:
+    """Whether the mean autocorrelation over a week is lower than even very rough levels have."""
+    n = len(levels)
+    if n < 100:
+        return False
+    mean = levels.sum() / n
+    deviations = levels - mean
+    squares = deviations @ deviations
+    lagged = sum(deviations[lag:] @ deviations[:-lag] for lag in range(1, _LAGS + 1)) / _LAGS
+    if not 1e-20 * n * mean**2 < squares < np.inf:
+        return False
+    if n * mean**2 < squares / 4:  # centred on zero, as returns are
+        return bool(lagged / squares < 0.15 - 1 / np.sqrt(n) / 2)
+    return bool(n >= 500 and lagged / squares < 0.03)
+
+
+def _wrong_step(times: Array, dt: float) -> list[str]:
+    calendar = calendar_of(times)
+    # Any other dt is the user's own choice of units, unless the dates' blanks misled "auto".
+    if calendar is None or dt not in (TRADING_DAY, 1 / 365) or dt == 1 / calendar.per_year:
+        return []
+    if dt == 1 / 365 and calendar.name == "daily":
+        return [
+            "dt is 1/365, but the assets have values on weekdays only, so kappa and sigma are not "
+            "per year. Drop the empty dates, or set dt=1/252 (--dt 1/252)."
+        ]
+    return [
+        f"the data are {calendar.name}, but dt is 1/{1 / dt:.0f}, so kappa and sigma are not per "
+        f"year. Set dt='auto' (--dt auto), or dt=1/{calendar.per_year}."
+    ]
