@@ -31,6 +31,7 @@ from roughdist.jobs.storage.location import portable_options
 from roughdist.messages import redact, warn
 from roughdist.panels.options import check_options
 from roughdist.panels.read import read_panel
+from roughdist.user_code.function import comparable
 
 ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
     "clean": (clean, CleanPlan),
@@ -120,6 +121,7 @@ def differences(
     stored: Mapping[str, Any], wanted: Mapping[str, Any], prefix: str = ""
 ) -> list[str]:
     """Each setting that differs, in words."""
+    stored, wanted = comparable(stored, wanted)
     found = []
     for key in dict.fromkeys([*stored, *wanted]):
         old, new = stored.get(key), wanted.get(key)
