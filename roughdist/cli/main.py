@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from roughdist import __version__
+from roughdist.cli.parser import Parser
 from roughdist.errors import DataWarning, RoughdistError
 
 # Each module has `register(commands)`, and imports numerical libraries only inside its handler.
@@ -16,7 +17,7 @@ COMMANDS = ("demo", "fit", "run", "outputs", "ingest", "simulate", "methods", "r
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="roughdist",
         description="Measure how rough volatility is, for thousands of tickers at once.",
         epilog="example:\n  roughdist demo",

@@ -1,4 +1,4 @@
-"""One group of a store as a CSV or Parquet file, a block of assets at a time."""
+"""One group of results as a CSV or Parquet file, a block of assets at a time."""
 
 import contextlib
 import os
@@ -7,48 +7,79 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
 from roughdist import checks
 from roughdist.errors import InputError
-from roughdist.jobs.results import open_results
 from roughdist.reports import tidy
 from roughdist.reports.blocks import asset_blocks
+from roughdist.reports.given import ResultsLike, as_tree
 
 _ROWS_AT_ONCE = 1 << 19
 
 
 def export(
-    store: str | os.PathLike[str],
+    store: ResultsLike,
     group: str,
     path: str | os.PathLike[str],
     *,
     storage_options: Mapping[str, Any] | None = None,
 ) -> int:
-    """Write a group of a finished store as a tidy table, and return the number of rows.
+    """Write one group of results as a tidy table, with a row for each combination of labels.
 
-    `path` ends in .csv, .csv.gz or .parquet. Flags are spelled out, and dates on which an asset
-    has no observation are left out. In CSV, text that a spreadsheet would run as a formula gets
-    a leading apostrophe. The group "panel" gives the levels, and "quality" the table by asset.
+    Flags are spelled out, coordinates on `asset` become columns, and dates on which an asset has
+    no observation are left out. In CSV, text that a spreadsheet would run as a formula gets a
+    leading apostrophe. Lazy results are read a block of assets at a time.
+
+    Parameters
+    ----------
+    store
+        The path or URL of a finished store, or results in memory: a tree, a Dataset, or several
+        in a list or a dict.
+    group
+        The analysis to write, such as "fit" or "break_test". "panel" gives the levels, and
+        "quality" the table of data quality.
+    path
+        A local file that ends in .csv, .csv.gz or .parquet. It is replaced only once the new
+        one is whole.
+    storage_options
+        fsspec's options for a store at a URL.
+
+    Returns
+    -------
+    int
+        The number of rows written.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> fits = rd.fit(rd.simulate.fbm(200, hurst=0.1, assets=3), methods=["ml", "cof"])
+    >>> rd.export(fits, "fit", "fits.csv")
+    6
     """
-    results = open_results(store, storage_options=storage_options)
-    checks.choice("group", group, [*results.attrs["groups"], "quality"])
-    dataset = results["panel" if group == "quality" else group].to_dataset()
-    if group in ("panel", "quality"):
-        dataset = dataset[["level"]] if group == "panel" else dataset.drop_dims("time")
-    return write_table(dataset, path)
+    results = as_tree(store, storage_options)
+    groups = {name: node.to_dataset() for name, node in results.children.items()}
+    if "panel" in groups:
+        groups |= {
+            "panel": groups["panel"][["level"]],
+            "quality": groups["panel"].drop_dims("time"),
+        }
+    if list(groups) == ["results"]:  # a Dataset that names no analysis goes by any name
+        return write_table(groups["results"], path)
+    return write_table(groups[checks.choice("group", group, groups)], path)
 
 
 def write_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> int:
     name = os.fspath(path).lower()
     if not name.endswith((".csv", ".csv.gz", ".parquet")):
         raise InputError(f"cannot tell the format of {path}. End it in .csv, .csv.gz or .parquet.")
-    count, writer = 0, None
+    count, writer, daily = 0, None, _daily(dataset)
     with replacing(path) as draft, contextlib.ExitStack() as stack:
         for frame in _frames(dataset):
-            table = _arrow(frame if name.endswith(".parquet") else tidy.defused(frame))
+            table = _arrow(frame if name.endswith(".parquet") else tidy.defused(frame), daily)
             writer = writer or _writer(stack, draft, name, table.schema)
             writer.write_table(table)
             count += len(table)
@@ -84,14 +115,22 @@ def _frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
             yield tidy.rows(block.isel(asset=slice(start, start + size)))
 
 
-def _arrow(frame: pd.DataFrame) -> pa.Table:
-    columns = {}
-    for name, column in frame.items():
+def _daily(dataset: xr.Dataset) -> bool:
+    """Whether the times can be written as dates, with nothing lost."""
+    times = (v.values for v in dataset.variables.values() if v.dtype.kind == "M")
+    return all(np.array_equal(t, t.astype("M8[D]"), equal_nan=True) for t in times)
+
+
+def _arrow(frame: pd.DataFrame, daily: bool) -> pa.Table:
+    columns = []
+    for _, column in frame.items():
         kind = column.dtype.kind
-        columns[name] = pa.array(column, pa.string() if kind in "OTU" else None, from_pandas=True)
-        if kind == "M":
-            columns[name] = columns[name].cast(pa.date32())
-    return pa.table(columns)
+        if kind in "OTU":
+            columns.append(pa.array(tidy.as_text(column), pa.string()))
+        else:
+            values = pa.array(column, from_pandas=True)
+            columns.append(values.cast(pa.date32()) if kind == "M" and daily else values)
+    return pa.table(columns, names=list(map(str, frame.columns)))
 
 
 def _writer(stack: contextlib.ExitStack, draft: Path, name: str, schema: pa.Schema) -> Any:

@@ -1,12 +1,16 @@
 """Results as tidy rows, with flags spelled out, and as CSV or JSON text."""
 
 import json
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from roughdist.arrays import Array
 from roughdist.flags import Flag, flag_names
+from roughdist.reports.given import asset_labels
 
 # A spreadsheet runs a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -15,25 +19,37 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 def rows(results: xr.Dataset, *, keep_empty: bool = False) -> pd.DataFrame:
     """A row for each combination of labels, asset first and time last.
 
-    Unless `keep_empty`, dates on which an asset has no observation are left out. HAR
-    coefficients get a column a term.
+    The user's coordinates on `asset` follow the labels. Unless `keep_empty`, dates on which an
+    asset has no observation are left out. HAR coefficients get a column a term.
     """
-    results = results.reset_coords(drop=True)
+    own = asset_labels(results)
+    own += [
+        str(name) for name, c in results.coords.items() if name == "time" and "time" not in c.dims
+    ]
+    results = results.reset_coords(own).reset_coords(drop=True)
     for name in [str(name) for name, variable in results.items() if "term" in variable.dims]:
         stem = name.removesuffix("coefficients")
         for term in results["term"].values:
             results[f"{stem}{term}"] = results[name].sel(term=term, drop=True)
     results = results.drop_dims("term", errors="ignore")
-    widest = max((variable.dims for variable in results.values()), key=len)
-    frame = results.to_dataframe(sorted(widest, key=lambda d: (d != "asset", d == "time")))
-    if "time" in widest and not keep_empty:
-        seen = frame["flags"] != Flag.no_data if "flags" in frame else frame.iloc[:, 0].notna()
+    values = [name for name in results.data_vars if name not in own]
+    widest_first = sorted((variable.dims for variable in results.values()), key=len, reverse=True)
+    dims = dict.fromkeys(dim for dims in widest_first for dim in dims)
+    if not dims:
+        results, dims = results.expand_dims("row"), {"row": None}
+    frame = results.to_dataframe(sorted(dims, key=lambda d: (d != "asset", d == "time")))
+    if "time" in dims and not keep_empty:
+        seen = frame["flags"] != Flag.no_data if "flags" in frame else frame[values[0]].notna()
         frame = frame[seen]
-    frame = frame.reset_index()
+    frame = frame[[*own, *values]].reset_index(drop="row" in dims)
     if "flags" in frame:
-        codes, distinct = pd.factorize(frame["flags"])
-        frame["flags"] = np.array([" ".join(flag_names(f)) for f in distinct], object)[codes]
+        frame["flags"] = _mapped(frame["flags"], lambda flags: " ".join(flag_names(flags)))
     return frame
+
+
+def as_text(column: pd.Series) -> Array:
+    """Labels of any type as strings, with None for a missing one."""
+    return _mapped(column, str)
 
 
 def defused(frame: pd.DataFrame) -> pd.DataFrame:
@@ -41,12 +57,19 @@ def defused(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     for name in frame.columns:
         if frame[name].dtype.kind in "OTU":
-            codes, distinct = pd.factorize(frame[name])
-            marked = [
-                f"'{t}" if str(t).lstrip(" ").startswith(_FORMULA_STARTS) else t for t in distinct
-            ]
-            frame[name] = np.array(marked, object)[codes]
-    return frame
+            frame[name] = _mapped(frame[name], _defuse)
+    return frame.rename(columns=_defuse)
+
+
+def _defuse(text: Any) -> Any:
+    risky = isinstance(text, str) and text.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{text}" if risky else text
+
+
+def _mapped(column: pd.Series, function: Callable[[Any], Any]) -> Array:
+    """Calls the function once for each distinct value. A missing value has the code −1."""
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(function, distinct), None], object)[codes]
 
 
 def as_csv(frame: pd.DataFrame) -> str:
@@ -57,4 +80,4 @@ def as_json(frame: pd.DataFrame) -> str:
     """A list of records at full precision, with null for NaN."""
     finite = frame.replace([np.inf, -np.inf], np.nan)
     records = finite.astype(object).where(finite.notna(), None).to_dict("records")
-    return json.dumps(records, indent=1, ensure_ascii=False, allow_nan=False)
+    return json.dumps(records, indent=1, ensure_ascii=False, allow_nan=False, default=str)

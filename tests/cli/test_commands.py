@@ -153,3 +153,28 @@ def test_bad_input_gets_one_clear_message_and_changes_nothing(
     assert err.startswith("roughdist: error: ")
     assert message in err
     assert support.files_of(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (
+            "fit rv.csv --knd variance",
+            "roughdist fit: error: unknown flag --knd. Did you mean --kind?",
+        ),
+        ("fit rv.csv --methods=ml", "unknown flag --methods. Did you mean --method?"),
+        ("fit rv.csv -kind variance", "unknown flag -kind. Did you mean --kind?"),
+        ("fit rv.csv --stamp_timezone UTC", "Did you mean --stamp-timezone?"),
+        ("run rv.csv --ouput out.zarr", "unknown flag --ouput. Did you mean --output?"),
+        ("run rv.csv -oout.zarr --work 2", "unknown flag --work. Did you mean --workers?"),
+        ("status x --zzz", "unknown flag --zzz. `roughdist status --help` lists them."),
+        ("--verison", "Did you mean --version?"),
+        ("reprot out.zarr", "unknown command reprot. Did you mean report?"),
+        ("fit rv.csv --clip -1", "--clip: expected 2 arguments"),
+        ("status one two", "unrecognized arguments: two"),
+    ],
+)
+def test_a_misspelt_flag_gets_the_nearest_right_one(line, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        build_parser().parse_args(line.split())
+    assert message in capsys.readouterr().err

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import support
+import xarray as xr
 
 import roughdist as rd
 from roughdist.reports import blocks
@@ -67,3 +68,68 @@ def test_a_wrong_group_or_ending_leaves_the_file_alone(finished, tmp_path):
     with pytest.raises(rd.InputError, match="cannot tell the format"):
         rd.export(finished, "fit", tmp_path / "out.xlsx")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+FITS = xr.Dataset(
+    {"hurst": (("estimator", "asset"), [[0.1, -0.2, 0.3]]), "flags": ("asset", [0, 32, 72])},
+    {
+        "estimator": ["cof"],
+        "asset": ["A", "B", "C"],
+        "=sector": ("asset", np.array(["=Tech", None, "Oil"], object)),
+        "size": ("asset", [-1.5, 2, 3]),
+    },
+    {"analysis": "fit"},
+)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        FITS,
+        FITS.chunk(asset=1),
+        FITS.sel(estimator="cof"),
+        [FITS],
+        {"fit": FITS},
+        FITS.drop_attrs(),
+    ],
+)
+def test_results_in_memory_are_exported_with_the_users_coordinates(given, tmp_path):
+    assert rd.export(given, "fit", tmp_path / "fit.csv") == 3
+    assert (tmp_path / "fit.csv").read_text().replace('"', "").splitlines() == [
+        "asset,estimator,'=sector,size,hurst,flags",
+        "A,cof,'=Tech,-1.5,0.1,",
+        "B,cof,,2,-0.2,out_of_range",
+        "C,cof,Oil,3,0.3,at_bound long_gap",
+    ]
+
+
+def test_a_panel_in_memory_keeps_its_hours_and_its_coordinates(tmp_path):
+    times = pd.to_datetime(["2020-01-02 09:30", "2020-01-02 10:30"])
+    coords = {"asset": [7, 8], "time": times, "sector": ("asset", ["x", "y"])}
+    panel = xr.DataArray([[1.0, 2.0], [np.nan, 4.0]], coords, ("asset", "time"))
+    rd.export(panel, "panel", tmp_path / "panel.parquet")
+    assert pd.read_parquet(tmp_path / "panel.parquet").values.tolist() == [
+        [7, times[0], "x", 1],
+        [7, times[1], "x", 2],
+        [8, times[1], "y", 4],
+    ]
+    rd.export(panel, "quality", tmp_path / "quality.csv")
+    quality = pd.read_csv(tmp_path / "quality.csv")
+    assert quality[["sector", "observations"]].values.tolist() == [["x", 2], ["y", 1]]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (FITS, "unknown group 'rolling'. Choose from: fit"),
+        ([FITS, FITS], "two of the results are of fit"),
+        ([], "there are no results"),
+        (FITS.isel(asset=[]), "is empty"),
+        (FITS.to_dataframe(), "not DataFrame"),
+        (FITS["hurst"].assign_attrs(long_name="H"), "Pass the whole Dataset"),
+        (xr.DataTree(xr.Dataset(attrs={"complete": False})), "unfinished store"),
+    ],
+)
+def test_what_is_not_a_result_is_refused(given, message, tmp_path):
+    with pytest.raises(rd.InputError, match=message):
+        rd.export(given, "rolling", tmp_path / "out.csv")
