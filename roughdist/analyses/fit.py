@@ -1,28 +1,31 @@
 """Hurst estimates on whole series and on trailing windows."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
 from roughdist import checks
 from roughdist.analyses.engine.evaluate import evaluate
-from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.inputs import Panel, PanelLike
 from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.tile import Reach, Tile, Windows
+from roughdist.analyses.engine.time_step import TimeStep, time_step
 from roughdist.arrays import Columns
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import estimators
 
 MethodOptions = Mapping[str, Mapping[str, Any]] | None
+Errors = Literal["model", "robust"]
 
 
 def fit(
-    panel: Any,
+    panel: PanelLike,
     *,
     methods: Sequence[str] | str = ("whittle",),
     options: MethodOptions = None,
-    dt: float = 1 / 252,
+    dt: TimeStep = 1 / 252,
+    errors: Errors = "model",
 ) -> xr.Dataset:
     """Estimate the Hurst exponent of each asset from all its observations.
 
@@ -45,38 +48,51 @@ def fit(
     A Dataset (estimator, asset), lazy if the panel is, of `hurst`, `hurst_se`, `sigma`, `kappa`,
     `kappa_se`, `loglik`, `nobs` and `flags`. A series that cannot be fitted gets NaN and a flag.
     """
-    return evaluate(FitPlan(methods=methods, options=options, dt=dt), panel)
+    plan = FitPlan(methods=methods, options=options, dt=time_step(dt, panel), errors=errors)
+    return evaluate(plan, panel)
 
 
 def rolling(
-    panel: Any,
+    panel: PanelLike,
     *,
     methods: Sequence[str] | str = ("whittle",),
     windows: Sequence[int] | int = (500,),
     step: int = 1,
     options: MethodOptions = None,
-    dt: float = 1 / 252,
+    dt: TimeStep = 1 / 252,
+    errors: Errors = "model",
 ) -> xr.Dataset:
     """`fit` on each asset's last `windows` observations, stamped on the last one's date.
 
     `step` keeps every step-th date of the panel, counted from the first. A date on which an
     asset has no observation is NaN. Returns a Dataset (estimator, window, asset, time).
     """
-    plan = RollingPlan(methods=methods, windows=windows, step=step, options=options, dt=dt)
+    plan = RollingPlan(
+        methods=methods,
+        windows=windows,
+        step=step,
+        options=options,
+        dt=time_step(dt, panel),
+        errors=errors,
+    )
     return evaluate(plan, panel)
 
 
 class FitPlan(Plan):
     name = "fit"
 
-    def __init__(self, *, methods: Any, options: Any, dt: Any) -> None:
-        self.estimators = estimators(methods, options, dt)
+    def __init__(self, *, methods: Any, options: Any, dt: Any, errors: Any = "model") -> None:
+        self.estimators = estimators(methods, options, dt, errors)
         self.coords = {"estimator": [estimator.name for estimator in self.estimators]}
         self.settings = {
             "methods": self.coords["estimator"],
             "options": {e.name: dict(e.options) for e in self.estimators if e.options},
             "dt": self.estimators[0].dt,
         }
+        if errors != "model":  # left out by default, as in the stores that predate it
+            self.settings["errors"] = errors
+        if any(estimator.method.uses_dt for estimator in self.estimators):
+            self.dt = self.estimators[0].dt
         names = [name for estimator in self.estimators for name in estimator.variables]
         self.outputs = dict.fromkeys([*names, "nobs", "flags"], ("estimator",))
 
@@ -107,8 +123,10 @@ class RollingPlan(FitPlan):
     name = "rolling"
     reach: Reach
 
-    def __init__(self, *, methods: Any, windows: Any, step: Any, options: Any, dt: Any) -> None:
-        super().__init__(methods=methods, options=options, dt=dt)
+    def __init__(
+        self, *, methods: Any, windows: Any, step: Any, options: Any, dt: Any, errors: Any = "model"
+    ) -> None:
+        super().__init__(methods=methods, options=options, dt=dt, errors=errors)
         self.windows = checks.several("windows", windows, checks.whole)
         self.step = checks.whole("step", step)
         easiest = min(self.estimators, key=lambda estimator: estimator.minimum)

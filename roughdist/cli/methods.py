@@ -22,7 +22,8 @@ def _methods(_: argparse.Namespace) -> None:
     for name, method in METHODS.items():
         least = default_estimator(name).minimum
         lengths = f"{least} to {QUADRATIC_LIMIT:,}" if method.faster else f"{least} or more"
-        print(f"{name:<20}{method.model}: {method.summary}; {lengths} observations")
+        errors = "robust errors" if method.robust else "no robust errors"
+        print(f"{name:<20}{method.model}: {method.summary}; {lengths} observations; {errors}")
         for key, option in method.options.items():
             default = "" if option.default is None else f" (default {option.default})"
             print(f"{'':<22}{name}.{key}: {option.meaning}{default}")

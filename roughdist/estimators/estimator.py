@@ -14,6 +14,7 @@ from roughdist.estimators.table import METHODS, QUADRATIC_LIMIT, Method
 from roughdist.flags import Flag
 
 STANDARD_VARIABLES = ("hurst", "hurst_se", "sigma", "kappa", "kappa_se", "loglik")
+ERRORS = ("model", "robust")
 _SAMPLES_AT_ONCE = 4096
 
 
@@ -22,6 +23,7 @@ class Estimator:
     name: str
     options: Mapping[str, Any]
     dt: float
+    errors: str = "model"
 
     @property
     def method(self) -> Method:
@@ -48,6 +50,22 @@ class Estimator:
                 "or a shorter stretch of time."
             )
 
+    def check_errors(self) -> None:
+        if self.errors != "robust":
+            return
+        remedy = 'Fit it in a call of its own with errors="model"'
+        if self.method.robust is None:
+            having = (name for name, method in METHODS.items() if method.robust)
+            raise InputError(
+                f"{self.name} has no robust standard error. {remedy}, or use a method that has "
+                f"one: {some(having, 25)}."
+            )
+        if self.options.get("sigma") is not None:
+            raise InputError(
+                f"{self.name} has no robust standard error when sigma is held, since H then "
+                f"depends on the data's scale. {remedy}, or drop {self.name}.sigma."
+            )
+
     def check_quantity(self, quantity: str | None) -> None:
         if self.method.model == "LARCH" and quantity == "log volatility":
             raise InputError(
@@ -60,10 +78,7 @@ class Estimator:
         with np.errstate(all="ignore"):
             screened = screen(samples, max(self.minimum, at_least))
             parts = slabs(np.flatnonzero(screened == 0), _SAMPLES_AT_ONCE)
-            function = self.method.function
-            fitted = gather(
-                len(samples), ((i, function(samples[i], self.dt, **self.options)) for i in parts)
-            )
+            fitted = gather(len(samples), ((i, self._fit(samples[i])) for i in parts))
         for name in self.variables:
             if name not in fitted:
                 fitted[name] = np.full(len(samples), np.nan)
@@ -75,6 +90,13 @@ class Estimator:
         reason = flags[failed] & (Flag.out_of_range | Flag.constant)
         flags[failed] = np.where(reason > 0, reason, Flag.not_converged)
         return fitted | {"flags": flags}
+
+    def _fit(self, samples: Samples) -> Columns:
+        method = self.method
+        fitted = method.function(samples, self.dt, **self.options)
+        if self.errors == "robust" and method.robust:
+            return method.robust.widen(samples, fitted)
+        return fitted
 
 
 def screen(samples: Samples, minimum: int) -> Array:
@@ -88,10 +110,13 @@ def screen(samples: Samples, minimum: int) -> Array:
     return flags
 
 
-def estimators(methods: Sequence[str] | str, options: Any, dt: Any) -> list[Estimator]:
+def estimators(
+    methods: Sequence[str] | str, options: Any, dt: Any, errors: Any = "model"
+) -> list[Estimator]:
     """Check the names, and the options given as ``{method: {option: value}}``."""
     names = checks.several("methods", methods, lambda _, v: checks.choice("method", v, METHODS))
     dt = checks.number("dt", dt)
+    errors = checks.choice("errors", errors, ERRORS)
     options = {} if options is None else options
     if not isinstance(options, Mapping) or not all(
         isinstance(v, Mapping) for v in options.values()
@@ -105,7 +130,10 @@ def estimators(methods: Sequence[str] | str, options: Any, dt: Any) -> list[Esti
                 f"options are given for {name}, but the methods are {some(names)}. "
                 "Add it to the methods, or drop its options."
             )
-    return [Estimator(name, _settle(name, options.get(name, {})), dt) for name in names]
+    chosen = [Estimator(name, _settle(name, options.get(name, {})), dt, errors) for name in names]
+    for estimator in chosen:
+        estimator.check_errors()
+    return chosen
 
 
 def _settle(name: str, given: Mapping[str, Any]) -> dict[str, Any]:

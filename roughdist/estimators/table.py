@@ -11,6 +11,7 @@ from typing import Any
 
 from roughdist import checks
 from roughdist.arrays import Columns
+from roughdist.estimators import robust
 from roughdist.estimators.fbm.likelihood import ml, ml_one_step
 from roughdist.estimators.fbm.noise import whittle_noise
 from roughdist.estimators.fbm.semiparametric import gph, local_whittle
@@ -21,6 +22,7 @@ from roughdist.estimators.fou.moments import fou_cof, fou_mcl
 from roughdist.estimators.fou.whittle import fou_whittle
 from roughdist.estimators.larch.signed import larch
 from roughdist.estimators.larch.unsigned import larch_unsigned
+from roughdist.estimators.robust import Sandwich
 
 # Over a century of trading days; one exact likelihood of this length takes about a second.
 QUADRATIC_LIMIT = 30_000
@@ -47,6 +49,10 @@ class Method:
     extras: tuple[str, ...] = ()
     # For a method of quadratic cost, the one to use past `QUADRATIC_LIMIT` levels.
     faster: str | None = None
+    # Whether it returns a sigma or a kappa, which depend on dt.
+    uses_dt: bool = True
+    # What `errors="robust"` does to its standard errors; None if it has no robust ones.
+    robust: Sandwich | None = None
 
 
 def _terms(default: int) -> dict[str, Option]:
@@ -65,13 +71,16 @@ _LAGS = partial(checks.whole, least=2, most=250)
 _RIVAL = ("rival_hurst", "rival_kappa", "rival_gain")
 
 METHODS: dict[str, Method] = {
-    "whittle": Method(whittle, "fBm", "Whittle likelihood, exact density", 2, _SIGMA),
+    "whittle": Method(
+        whittle, "fBm", "Whittle likelihood, exact density", 2, _SIGMA, robust=robust.FBM
+    ),
     "whittle_paxson": Method(
         partial(whittle, form="paxson"),
         "fBm",
         "Whittle likelihood, Paxson's density",
         2,
         _terms(50) | _SIGMA,
+        robust=robust.FBM,
     ),
     "whittle_truncated": Method(
         partial(whittle, form="truncated"),
@@ -79,9 +88,16 @@ METHODS: dict[str, Method] = {
         "Whittle likelihood, truncated density (biased at small H)",
         2,
         _terms(2000) | _SIGMA,
+        robust=robust.FBM,
     ),
     "ml": Method(
-        ml, "fBm", "exact likelihood, increments of mean zero", 70, _SIGMA, faster="whittle"
+        ml,
+        "fBm",
+        "exact likelihood, increments of mean zero",
+        70,
+        _SIGMA,
+        faster="whittle",
+        robust=robust.FBM,
     ),
     "ml_plugin": Method(
         partial(ml, mean="plugin"),
@@ -90,6 +106,7 @@ METHODS: dict[str, Method] = {
         70,
         _SIGMA,
         faster="whittle",
+        robust=robust.FBM,
     ),
     "ml_profile": Method(
         partial(ml, mean="profile"),
@@ -97,13 +114,28 @@ METHODS: dict[str, Method] = {
         "modified profile likelihood, unknown mean",
         80,
         faster="whittle",
+        robust=robust.FBM,
     ),
     "ml_one_step": Method(
-        ml_one_step, "fBm", "one scoring step from cof", 70, _SIGMA, faster="whittle"
+        ml_one_step,
+        "fBm",
+        "one scoring step from cof",
+        70,
+        _SIGMA,
+        faster="whittle",
+        robust=robust.FBM,
     ),
-    "cof": Method(cof, "fBm", "change of frequency", 2, minimum=32),
-    "gph": Method(gph, "fBm", "log-periodogram regression", 6, _BANDWIDTH),
-    "local_whittle": Method(local_whittle, "fBm", "local Whittle likelihood", 6, _BANDWIDTH),
+    "cof": Method(cof, "fBm", "change of frequency", 2, minimum=32, robust=robust.COF),
+    "gph": Method(gph, "fBm", "log-periodogram regression", 6, _BANDWIDTH, uses_dt=False),
+    "local_whittle": Method(
+        local_whittle,
+        "fBm",
+        "local Whittle likelihood",
+        6,
+        _BANDWIDTH,
+        uses_dt=False,
+        robust=robust.LOW_BAND,
+    ),
     "scaling": Method(
         scaling,
         "fBm",
@@ -118,6 +150,7 @@ METHODS: dict[str, Method] = {
             ),
         },
         minimum=lambda options: max(64, 2 * options["lags"]),
+        uses_dt=False,
     ),
     "whittle_noise": Method(
         whittle_noise,
@@ -126,9 +159,15 @@ METHODS: dict[str, Method] = {
         60,
         {"returns_per_day": Option(None, checks.whole, "fix the noise variance at 1/(2·this)")},
         extras=("noise_variance",),
+        robust=robust.FBM_NOISE,
     ),
     "fou_whittle": Method(
-        fou_whittle, "fOU", "Whittle likelihood, exact density, both peaks", 35, extras=_RIVAL
+        fou_whittle,
+        "fOU",
+        "Whittle likelihood, exact density, both peaks",
+        35,
+        extras=_RIVAL,
+        robust=robust.FOU,
     ),
     "fou_whittle_paxson": Method(
         partial(fou_whittle, form="paxson"),
@@ -137,6 +176,7 @@ METHODS: dict[str, Method] = {
         35,
         _terms(200),
         extras=_RIVAL,
+        robust=robust.FOU,
     ),
     "fou_mcl": Method(
         fou_mcl,
@@ -145,9 +185,14 @@ METHODS: dict[str, Method] = {
         80,
         {"lags": Option(5, _LAGS, "the widest pair")},
         minimum=lambda options: max(64, 2 * options["lags"]),
+        robust=robust.FOU,
     ),
-    "fou_cof": Method(fou_cof, "fOU", "change of frequency, then moments", 15, minimum=32),
-    "fou_ml": Method(fou_ml, "fOU", "exact likelihood", 25_000, faster="fou_whittle"),
+    "fou_cof": Method(
+        fou_cof, "fOU", "change of frequency, then moments", 15, minimum=32, robust=robust.FOU_COF
+    ),
+    "fou_ml": Method(
+        fou_ml, "fOU", "exact likelihood", 25_000, faster="fou_whittle", robust=robust.FOU
+    ),
     "larch": Method(
         larch,
         "LARCH",
@@ -163,6 +208,8 @@ METHODS: dict[str, Method] = {
         },
         minimum=_twice_the_memory,
         extras=_LARCH,
+        uses_dt=False,
+        robust=robust.ALREADY_ROBUST,
     ),
     "larch_unsigned": Method(
         larch_unsigned,
@@ -178,6 +225,7 @@ METHODS: dict[str, Method] = {
         },
         minimum=_twice_the_memory,
         extras=_LARCH,
+        uses_dt=False,
     ),
     "larch_whittle": Method(
         partial(local_whittle, squared=True),
@@ -185,5 +233,6 @@ METHODS: dict[str, Method] = {
         "local Whittle on squared returns",
         6,
         _BANDWIDTH,
+        uses_dt=False,
     ),
 }
