@@ -1,9 +1,12 @@
 """Where a store lives: a folder or a URL, as files that appear whole or not at all."""
 
 import contextlib
+import errno
+import glob
 import os
+import posixpath
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,33 +14,15 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from roughdist.errors import InputError, RoughdistError, StoreError
+from roughdist.errors import InputError, RoughdistError, StoreError, some
+from roughdist.jobs.storage.clouds import portable_options, wait_for_copies
 from roughdist.messages import failures_explained, redact
 
 # Bookkeeping of a job in progress. A finished store has none.
 JOB = "_job"
 _SCRATCH = f"{JOB}/scratch"
-_S3_ENVIRONMENT = {
-    "key": "AWS_ACCESS_KEY_ID",
-    "secret": "AWS_SECRET_ACCESS_KEY",
-    "token": "AWS_SESSION_TOKEN",
-}
-
-
-def portable_options(url: object, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Storage options with this machine's settings filled in, since workers inherit none."""
-    protocol, found, _ = str(url).partition("://") if isinstance(url, str) else ("", "", "")
-    if not found:
-        return {}
-    options = {**fsspec.config.conf.get(protocol, {}), **(given or {})}
-    if protocol in ("s3", "s3a"):
-        client = options.get("client_kwargs", {})
-        if not {"key", "anon", "profile", "aws_access_key_id"} & {*options, *client}:
-            options |= {k: os.environ[v] for k, v in _S3_ENVIRONMENT.items() if v in os.environ}
-        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-        if endpoint and "endpoint_url" not in {*options, *client}:
-            options["endpoint_url"] = endpoint
-    return options
+# How a file system says that it cannot sync a folder, as some on a network cannot.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.ENOENT)
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,20 +105,15 @@ class Place:
     def sync(self) -> None:
         """Make the names of the files written so far survive a power cut."""
         if self.local and os.name == "posix":
-            for folder, _, _ in os.walk(self.path()):
-                with contextlib.suppress(OSError):  # some network file systems cannot
-                    descriptor = os.open(folder, os.O_RDONLY)
-                    try:
-                        os.fsync(descriptor)
-                    finally:
-                        os.close(descriptor)
+            for folder, _ in _walk(self.path()):
+                _sync_folder(folder)
 
     def keys(self, folder: str = "") -> set[str]:
-        """Every file, or every file under a folder."""
+        """Every file, or every file under a folder. A listing that fails is an error."""
         start = len(self.path()) + 1
         if self.local:
-            walked = os.walk(self.path(folder))
-            paths = [f"{top}/{n}".replace(os.sep, "/") for top, _, names in walked for n in names]
+            walked = _walk(self.path(folder))
+            paths = [f"{top}/{name}" for top, names in walked for name in names]
         else:
             paths = self.filesystem.find(self.path(folder))
         return {path[start:] for path in paths if path[start:] and not path.endswith("/")}
@@ -147,21 +127,62 @@ class Place:
         return {entry.rstrip("/").rpartition("/")[2] for entry in listed} - {""}
 
     def remove(self, keys: Iterable[str]) -> None:
-        paths = [self.path(key) for key in keys]
+        """Delete whichever of the files exist. One that stays is an error."""
+        keys = list(keys)
         if self.local:
+            for key in keys:
+                Path(self.path(key)).unlink(missing_ok=True)
+        elif keys:
+            self._remove_remote(keys)
+
+    def _remove_remote(self, keys: list[str]) -> None:
+        filesystem, paths = self.filesystem, [self.path(key) for key in keys]
+        if any(map(glob.has_magic, paths)):  # `rm` would take them for patterns
             for path in paths:
-                Path(path).unlink(missing_ok=True)
-        elif paths:
-            self.filesystem.rm(paths)
+                with contextlib.suppress(FileNotFoundError):
+                    filesystem.rm_file(path)
+        else:
+            with contextlib.suppress(FileNotFoundError):
+                filesystem.rm(paths)
+        # S3 refuses a bulk delete key by key, inside an answer that s3fs takes for a success.
+        folders = {key.partition("/")[0] for key in keys}
+        listed = [posixpath.commonpath(keys)] if len(folders) == 1 else folders
+        if kept := set(keys) & set().union(*map(self.keys, listed)):
+            raise PermissionError(
+                f"the storage refused to delete {some(sorted(kept), 2)}. "
+                "Give these credentials the right to delete"
+            )
 
     def move_to(self, target: "Place", keys: Iterable[str]) -> None:
         """Each file is at its source or its target at every moment. Sources may stay behind."""
-        pairs = {self.path(key): target.path(key) for key in keys}
+        if not self.local:
+            self.copy_to(target, keys)
+            return
+        for key in keys:
+            destination = Path(target.path(key))
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            os.replace(self.path(key), destination)
+
+    def copy_to(self, target: "Place", keys: Iterable[str]) -> None:
+        """On return the files are at both places, each whole."""
         if self.local:
-            for source, destination in pairs.items():
-                os.replace(source, destination)
-        elif pairs:
+            for key in keys:
+                self._link_to(target, key)
+        elif pairs := {self.path(key): target.path(key) for key in keys}:
             self.filesystem.copy(list(pairs), list(pairs.values()))
+            wait_for_copies(self.filesystem, self.url, list(pairs.values()))
+
+    def _link_to(self, target: "Place", key: str) -> None:
+        # A link is as good as a copy, since a file is only ever replaced, never rewritten.
+        source, destination = Path(self.path(key)), Path(target.path(key))
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(source, destination)
+        except FileExistsError:
+            if not destination.samefile(source):
+                target.put({key: source.read_bytes()})
+        except OSError:  # this file system has no links
+            target.put({key: source.read_bytes()})
 
     @contextlib.contextmanager
     def explained(self, action: str) -> Any:
@@ -176,3 +197,36 @@ class Place:
                     raise
         except InputError as error:
             raise (error if error is passing else StoreError(str(error))) from None
+
+
+def _walk(folder: str) -> Iterator[tuple[str, list[str]]]:
+    """Each folder and its files. `os.walk` would pass over one that it fails to list."""
+    try:
+        entries = _listing(folder)
+    except NotADirectoryError:
+        return
+    except FileNotFoundError:
+        if not os.path.isdir(folder):
+            return
+        entries = _listing(folder)  # it was made this instant, or a network file system slipped
+    yield folder, [name for name, is_folder in entries if not is_folder]
+    for name, is_folder in entries:
+        if is_folder:
+            yield from _walk(f"{folder}/{name}")
+
+
+def _listing(folder: str) -> list[tuple[str, bool]]:
+    with os.scandir(folder) as entries:
+        return [(entry.name, entry.is_dir(follow_symlinks=False)) for entry in entries]
+
+
+def _sync_folder(folder: str) -> None:
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise

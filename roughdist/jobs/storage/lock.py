@@ -41,6 +41,17 @@ class Claim:
         content = json.dumps(self._owner | {"heartbeat": time.time()}).encode()
         self.place.put({self.key: content}, exclusive=first)
 
+    def release(self) -> None:
+        """Remove the claim. Where deleting is refused, leave one that says its job has ended."""
+        try:
+            self.place.remove(self.place.keys(f"{JOB}/scratch"))
+            self.place.remove(sorted(self.place.keys(_FOLDER), key=lambda key: key == self.key))
+        except Exception:
+            if self.held():
+                self._owner["ended"] = True
+                self.beat()
+        _remove_empty_folders(self.place)
+
     def held(self) -> bool:
         number, owner = _latest(self.place)
         return number == self.number and owner.get("token") == self.token
@@ -73,9 +84,7 @@ def claimed(place: Place) -> Iterator[Claim]:
         heart.join()
         with contextlib.suppress(Exception):  # a claim left behind expires by itself
             if claim.held():
-                place.remove(place.keys(f"{JOB}/scratch"))
-                place.remove(sorted(place.keys(_FOLDER), key=lambda key: key == claim.key))
-                _remove_empty_folders(place)
+                claim.release()
 
 
 def running_job(place: Place) -> str | None:
@@ -97,7 +106,8 @@ def _acquire(place: Place) -> Claim:
     try:
         claim.beat(first=True)
     except FileExistsError:
-        raise _busy(place, _latest(place)[1]) from None
+        if not claim.held():  # a request that was repeated may have met its own first try
+            raise _busy(place, _latest(place)[1]) from None
     return claim
 
 
@@ -119,7 +129,9 @@ def _alive(place: Place, number: int, owner: dict[str, Any]) -> bool:
 
 
 def _alive_here(owner: dict[str, Any]) -> bool | None:
-    """Whether the owner's process lives; None if it is not on this machine."""
+    """Whether the owner's job lives; None if only its heartbeat can tell."""
+    if owner.get("ended"):
+        return False
     if owner.get("machine") != _machine():
         return None
     try:
