@@ -11,6 +11,10 @@ from roughdist.errors import InputError, JobError
 from roughdist.forecasts.task import Task
 from roughdist.user_code.function import UserFunction
 
+_CONTRACT = (
+    "It must return a forecast of log volatility, or the tuple (forecast, standard deviation)."
+)
+
 
 @dataclass(frozen=True)
 class CustomModel:
@@ -46,32 +50,50 @@ class CustomModel:
         return self.user.settings
 
     def fingerprint(self) -> str:
-        """Tells this model from an edited one, by its code and its bound values."""
+        """Tells this model from an edited one, by its code and the values that it can reach."""
         return self.user.settings["code"]
 
     def __call__(self, task: Task) -> Columns:
         out = np.empty((2, len(task.origins), len(task.horizons)))
-        style = self.parameters[1:]
+        style, count = self.parameters[1:], len(task.horizons)
         for i in range(len(task.origins)):
             # Copies: a view would let the function alter the data, or reach past the window.
             window = task.origins.series(i)
-            if style and style != ["horizons"]:
+            if style == ["horizons"]:
+                out[:, i] = self._read(self.user(window.copy(), task.horizons), count)
+            elif style:
                 for j, horizon in enumerate(task.horizons):
-                    out[:, i, j : j + 1] = self._ask(1, window.copy(), horizon)
+                    answer = self._paired(self.user(window.copy(), horizon), 1)
+                    out[:, i, j : j + 1] = self._read(answer, 1)
             else:
-                extra = [task.horizons] if style else []
-                out[:, i] = self._ask(len(task.horizons), window.copy(), *extra)
+                out[:, i] = self._read(self._paired(self.user(window.copy()), count), count)
         return {"forecast": out[0], "forecast_sd": out[1]}
 
-    def _ask(self, count: int, *arguments: Any) -> Array:
-        answer = self.user(*arguments)
+    def _paired(self, answer: Any, count: int) -> Any:
+        """From a function that is not given `horizons`, two numbers need not be two horizons."""
+        if isinstance(answer, list) and len(answer) == 2:
+            return tuple(answer)
+        if count == 2 and getattr(answer, "size", None) == 2:
+            raise JobError(
+                f"the model {self.name} returned two numbers, which could be two horizons or a "
+                "forecast and its standard deviation. Return the tuple (forecast, standard "
+                "deviation), or take the argument `horizons`."
+            )
+        return answer
+
+    def _read(self, answer: Any, count: int) -> Array:
+        """The forecasts and their standard deviations, as two rows."""
         parts = answer if isinstance(answer, tuple) else (answer, np.nan)
         try:
             if answer is None or len(parts) != 2:
                 raise TypeError
-            return np.array([np.broadcast_to(np.asarray(part, float), count) for part in parts])
+            rows = np.array([np.broadcast_to(np.asarray(part, float), count) for part in parts])
         except (TypeError, ValueError):
+            raise JobError(f"the model {self.name} returned {answer!r}. {_CONTRACT}") from None
+        if (rows[1] < 0).any():
             raise JobError(
-                f"the model {self.name} returned {answer!r}. It must return a forecast of log "
-                "volatility, or the tuple (forecast, standard deviation)."
-            ) from None
+                f"the model {self.name} returned a negative standard deviation ({answer!r}). "
+                f"{_CONTRACT} For a forecast at each horizon, take the argument `horizons` and "
+                "return a list."
+            )
+        return rows
