@@ -5,7 +5,7 @@ import sys
 
 from roughdist.cli.command import Commands, add_command
 from roughdist.cli.input_options import add_input_options, input_options
-from roughdist.cli.job_options import add_method_options, method_options
+from roughdist.cli.job_options import add_clean_option, add_method_options, method_options
 
 
 def register(commands: Commands) -> None:
@@ -19,20 +19,23 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("files", nargs="+", metavar="FILE", help="a file, folder, glob or URL")
     add_method_options(parser)
+    add_clean_option(parser)
     parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
     add_input_options(parser)
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from roughdist.analyses.engine.evaluate import evaluate
+    from roughdist.analyses.clean import clean
     from roughdist.analyses.fit import FitPlan, fit
     from roughdist.panels.quality import data_quality, summarise_quality
     from roughdist.panels.read import read_panel
     from roughdist.reports import text, tidy
 
-    plan = FitPlan(**(fit.__kwdefaults__ or {}) | method_options(arguments))
+    keywords, defaults = method_options(arguments), fit.__kwdefaults__ or {}
+    # Refuse a wrong method or option at once, before a long read.
+    FitPlan(**defaults | {key: value for key, value in keywords.items() if key != "dt"})
     panel = read_panel(arguments.files, **input_options(arguments))
-    fits = evaluate(plan, panel).compute()
+    fits = fit(clean(panel) if arguments.clean else panel, **keywords).compute()
     print(summarise_quality(data_quality(panel)), file=sys.stderr)
     if arguments.format == "table":
         print(text.fit_table(fits))

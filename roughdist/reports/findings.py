@@ -8,7 +8,7 @@ import xarray as xr
 
 from roughdist.flags import Flag
 from roughdist.messages import counted
-from roughdist.reports.text import RANGE_CAVEAT
+from roughdist.reports.verdicts import RANGE_CAVEAT
 
 
 def findings(results: xr.DataTree) -> list[str]:

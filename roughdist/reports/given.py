@@ -40,12 +40,6 @@ def as_tree(results: ResultsLike, storage_options: Mapping[str, Any] | None = No
     return tree
 
 
-def asset_labels(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """The names of the coordinates that a user put on `asset`."""
-    ours = ("asset", "dropped", "time")
-    return [str(n) for n, c in data.coords.items() if c.dims == ("asset",) and n not in ours]
-
-
 def _named(results: Any) -> list[tuple[str | None, Any]]:
     if isinstance(results, xr.DataTree):
         return list(results.children.items()) or [(results.name, results)]

@@ -20,11 +20,11 @@ from roughdist.errors import InputError
 from roughdist.flags import Flag
 from roughdist.jobs.results import open_results
 from roughdist.panels.quality import summarise_quality
-from roughdist.reports import page_data, panel_plots, series_plots
+from roughdist.reports import page_data, panel_plots, series_plots, tables
 from roughdist.reports.export import replacing
 from roughdist.reports.figures import pick
 from roughdist.reports.findings import findings
-from roughdist.reports.text import league_cells
+from roughdist.reports.text import cells
 
 
 def report(
@@ -63,7 +63,7 @@ def report(
             charts=list(_drawn(_panel_charts(results, estimates, hurst))),
             example=example,
             example_charts=list(_drawn(_example_charts(results, example))),
-            league=league_cells(results["league"].to_dataset().compute())
+            league=cells(tables.league(results["league"].to_dataset().compute()).frame)
             if "league" in results
             else None,
             quality=summarise_quality(panel).splitlines(),

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from roughdist.analyses.engine.inputs import asset_labels
+from roughdist.analyses.engine.variables.cleaning import Change
 from roughdist.arrays import Array
 from roughdist.flags import Flag, flag_names
-from roughdist.reports.given import asset_labels
 
 # A spreadsheet runs a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -22,10 +23,9 @@ def rows(results: xr.Dataset, *, keep_empty: bool = False) -> pd.DataFrame:
     The user's coordinates on `asset` follow the labels. Unless `keep_empty`, dates on which an
     asset has no observation are left out. HAR coefficients get a column a term.
     """
-    own = asset_labels(results)
-    own += [
-        str(name) for name, c in results.coords.items() if name == "time" and "time" not in c.dims
-    ]
+    own = [name for name in asset_labels(results) if name != "time"]
+    if "time" in results.coords and "time" not in results.dims:  # a date was chosen for each row
+        own.append("time")
     results = results.reset_coords(own).reset_coords(drop=True)
     for name in [str(name) for name, variable in results.items() if "term" in variable.dims]:
         stem = name.removesuffix("coefficients")
@@ -38,7 +38,10 @@ def rows(results: xr.Dataset, *, keep_empty: bool = False) -> pd.DataFrame:
     if not dims:
         results, dims = results.expand_dims("row"), {"row": None}
     frame = results.to_dataframe(sorted(dims, key=lambda d: (d != "asset", d == "time")))
-    if "time" in dims and not keep_empty:
+    if "change" in results:  # the record of cleaning is of the days that it changed
+        frame = frame[frame["change"] > 0]
+        frame = frame.assign(change=_mapped(frame["change"], lambda code: Change(code).name))
+    elif "time" in dims and not keep_empty:
         seen = frame["flags"] != Flag.no_data if "flags" in frame else frame[values[0]].notna()
         frame = frame[seen]
     frame = frame[[*own, *values]].reset_index(drop="row" in dims)
