@@ -32,5 +32,7 @@ from .replication.replicate import replicate as replicate
 from .reports.export import export as export
 from .reports.report import report as report
 from .sample import sample_panel as sample_panel
+from .analyses.aggregate import aggregate as aggregate
+from .analyses.movers import movers as movers
 
 __version__: str

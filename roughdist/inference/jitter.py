@@ -15,11 +15,13 @@ def jitters(paths: Array, window: int, step: int) -> Array:
     At a window of 500 the limit is five times the daily change of exact ML. Whittle passes it
     on Gaussian fBm from H = 0.15 up, and the limit follows the window as that case does.
     """
-    limit = 4.8 * (window / 500) ** 0.24
+    limit = 4.6 * (window / 500) ** 0.24
     excess = np.full(len(paths), np.nan)
     for row, path in enumerate(paths):
         changes = window * np.diff(path[np.isfinite(path)])
         if len(changes) >= _FEWEST_CHANGES:
-            excess[row] = np.mean(changes**2) - (step - 1) * _SOUND_CHANGE**2
+            # A short path's mean is less sure.
+            surely = np.mean(changes**2) / (1 + 4 / np.sqrt(len(changes)))
+            excess[row] = surely - (step - 1) * _SOUND_CHANGE**2
     found = excess > limit**2
     return found & (5 * found.sum() >= np.isfinite(excess).sum())

@@ -53,32 +53,15 @@ class Panel(NamedTuple):
 
 
 def as_panel(source: PanelLike) -> Panel:
-    array = _as_data_array(source)
-    if array.dtype.kind not in "fiu":
-        raise InputError(
-            f"the panel holds {array.dtype} values, not real numbers. {_USE_READ_PANEL}"
-        )
-    if 0 in array.shape:
-        raise InputError(
-            f"the panel is empty: {array.shape[0]} assets by {array.shape[1]} dates. "
-            "Check the selection that made it."
-        )
-    assets, times = array.get_index("asset"), _times(array.get_index("time"))
-    if isinstance(assets, pd.MultiIndex):
-        raise InputError(f"the panel's columns have several levels. {_USE_READ_PANEL}")
-    for name, index in (("asset", assets), ("time", times)):
-        if not index.is_unique:
-            twice = some(index[index.duplicated()].unique())
-            raise InputError(f"the panel has the {name} {twice} more than once. Keep one of each.")
-    data = array.data
-    if not times.is_monotonic_increasing:
-        order = times.argsort()
-        data, times = data[:, order], times[order]
-    if data.dtype != np.float64:
-        data = data.astype(np.float64)
-    quantity, cleaned = array.attrs.get("quantity"), array.attrs.get("cleaned")
-    names = labels(assets.to_numpy())
-    return Panel(data, names, times.to_numpy(), quantity, cleaned, asset_labels(array))
+    if isinstance(source, xr.DataArray):
+        array = _on_both_axes(source)
+        panel = _checked(array.data, array.get_index("asset"), array.get_index("time"))
+        quantity, cleaned = array.attrs.get("quantity"), array.attrs.get("cleaned")
+        return panel._replace(quantity=quantity, cleaned=cleaned, labels=asset_labels(array))
+    if isinstance(source, pd.Series | pd.DataFrame):
+        return _from_frame(source.to_frame() if isinstance(source, pd.Series) else source)
+    rows = _as_rows(source)
+    return _checked(rows, pd.RangeIndex(rows.shape[0]), pd.RangeIndex(rows.shape[1]))
 
 
 def asset_labels(labelled: xr.DataArray | xr.Dataset) -> dict[Hashable, xr.Variable]:
@@ -90,26 +73,46 @@ def asset_labels(labelled: xr.DataArray | xr.Dataset) -> dict[Hashable, xr.Varia
     }
 
 
-def _as_data_array(source: Any) -> xr.DataArray:
-    if isinstance(source, pd.Series):
-        source = source.to_frame()
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source)
-    if isinstance(source, xr.DataArray):
-        if source.dims == ("time",):
-            # One asset that was selected from a panel keeps its labels.
-            own = [name for name, label in source.coords.variables.items() if not label.dims]
-            source = source.expand_dims("asset").assign_coords(
-                {name: ("asset", source[name].values[None]) for name in own if name != "asset"}
-                if "asset" in own
-                else {}
-            )
-        if set(source.dims) != {"asset", "time"}:
-            raise InputError(
-                f"the panel's dimensions are {source.dims}; it needs 'asset' and 'time'. "
-                "Rename or select the others."
-            )
-        return source.transpose("asset", "time")
+def _checked(data: Any, assets: pd.Index, times: pd.Index) -> Panel:
+    if data.dtype.kind not in "fiu":
+        raise InputError(
+            f"the panel holds {data.dtype} values, not real numbers. {_USE_READ_PANEL}"
+        )
+    if 0 in data.shape:
+        raise InputError(
+            f"the panel is empty: {data.shape[0]} assets by {data.shape[1]} dates. "
+            "Check the selection that made it."
+        )
+    times = _times(times)
+    if isinstance(assets, pd.MultiIndex):
+        raise InputError(f"the panel's columns have several levels. {_USE_READ_PANEL}")
+    for name, index in (("asset", assets), ("time", times)):
+        if not index.is_unique:
+            twice = some(index[index.duplicated()].unique())
+            raise InputError(f"the panel has the {name} {twice} more than once. Keep one of each.")
+    if not times.is_monotonic_increasing:
+        order = times.argsort()
+        data, times = data[:, order], times[order]
+    if data.dtype != np.float64:
+        data = data.astype(np.float64)
+    return Panel(data, labels(assets.to_numpy()), times.to_numpy(), None)
+
+
+def _on_both_axes(array: xr.DataArray) -> xr.DataArray:
+    if array.dims == ("time",):
+        # One asset that was selected from a panel keeps its labels.
+        own = [name for name, label in array.coords.variables.items() if not label.dims]
+        kept = {name: ("asset", array[name].values[None]) for name in own if name != "asset"}
+        array = array.expand_dims("asset").assign_coords(kept if "asset" in own else {})
+    if set(array.dims) != {"asset", "time"}:
+        raise InputError(
+            f"the panel's dimensions are {array.dims}; it needs 'asset' and 'time'. "
+            "Rename or select the others."
+        )
+    return array if array.dims == ("asset", "time") else array.transpose("asset", "time")
+
+
+def _as_rows(source: Any) -> Any:
     if not isinstance(source, np.ndarray | list | tuple) and not hasattr(source, "dask"):
         raise InputError(
             "the panel must be a DataArray, DataFrame, Series or array, not "
@@ -121,10 +124,13 @@ def _as_data_array(source: Any) -> xr.DataArray:
         raise InputError(f"the panel is not a table of numbers: {error}") from None
     if getattr(array, "ndim", 0) not in (1, 2):
         raise InputError("an array must have the axes (time) or (asset, time)")
-    return xr.DataArray(array[None] if array.ndim == 1 else array, dims=("asset", "time"))
+    if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "fiu":
+        array = array.astype(float).filled(np.nan)
+    array = np.asarray(array) if isinstance(array, np.ndarray) else array
+    return array[None] if array.ndim == 1 else array
 
 
-def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
+def _from_frame(frame: pd.DataFrame) -> Panel:
     if isinstance(frame.columns, pd.MultiIndex) or isinstance(frame.index, pd.MultiIndex):
         raise InputError(f"the frame's index or columns have several levels. {_USE_READ_PANEL}")
     others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]
@@ -133,8 +139,7 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
             f"the column {some(others)} does not hold numbers. A frame needs a column an asset "
             f"and the dates as its index. {_USE_READ_PANEL}"
         )
-    coords = {"asset": frame.columns.to_numpy(), "time": _times(frame.index).to_numpy()}
-    return xr.DataArray(frame.to_numpy(float, na_value=np.nan).T, coords, ("asset", "time"))
+    return _checked(frame.to_numpy(float, na_value=np.nan).T, frame.columns, frame.index)
 
 
 def _times(index: pd.Index) -> pd.Index:

@@ -3,19 +3,26 @@
 import json
 from typing import Any
 
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from roughdist.analyses.engine.inputs import Panel
 from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.variables import DIMENSIONS, attributes, labels
+from roughdist.arrays import Array
 from roughdist.messages import warn
 
 
 def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
-    coords: dict[Any, Any] = {d: (d, labels(v), DIMENSIONS[d]) for d, v in plan.coords.items()}
-    coords["asset"] = panel.assets
+    axes = {dim: labels(values) for dim, values in plan.coords.items()} | {"asset": panel.assets}
     if plan.reach is not None:
-        coords["time"] = panel.times[:: plan.step]
+        axes["time"] = panel.times[:: plan.step]
+    # Ready-made indexes and variables spare xarray's guessing, which outweighs one series' fit.
+    indexes = {dim: _index(dim, values) for dim, values in axes.items()}
+    coords = {dim: index.create_variables()[dim] for dim, index in indexes.items()}
+    for dim in plan.coords:
+        coords[dim].attrs = DIMENSIONS[dim]
     for name, variable in panel.labels.items():
         if name in arrays or name in DIMENSIONS or name == "q_value":
             warn(f"the coordinate {name!r} has the name of a result, and is left out. Rename it.")
@@ -24,7 +31,9 @@ def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
     # A variable that is taken out of the Dataset still says that it sees the future.
     ahead = {"look_ahead": plan.look_ahead} if plan.look_ahead else {}
     variables = {
-        name: (leading + plan.cell_dims, arrays[name], attributes(name) | ahead)
+        name: xr.Variable(
+            leading + plan.cell_dims, arrays[name], attributes(name) | ahead, fastpath=True
+        )
         for name, leading in plan.outputs.items()
     }
     attrs = {"analysis": plan.name, "settings": json.dumps(plan.settings)}
@@ -32,4 +41,8 @@ def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
         attrs["quantity"] = panel.quantity
     if cleaned := plan.cleaning or panel.cleaned:
         attrs["cleaned"] = str(cleaned)
-    return xr.Dataset(variables, coords, attrs | ahead)
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes), attrs | ahead)
+
+
+def _index(dim: str, values: Array) -> PandasIndex:
+    return PandasIndex(pd.Index(values, dtype=values.dtype), dim, values.dtype)

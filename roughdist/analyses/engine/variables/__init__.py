@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from roughdist.analyses.engine.variables import cleaning, estimates, forecasts, hypotheses
+from roughdist.analyses.engine.variables import cleaning, estimates, forecasts, hypotheses, universe
 from roughdist.flags import Flag
 
-VARIABLES = estimates.VARIABLES | hypotheses.VARIABLES | forecasts.VARIABLES | cleaning.VARIABLES
+VARIABLES = (
+    estimates.VARIABLES
+    | hypotheses.VARIABLES
+    | forecasts.VARIABLES
+    | cleaning.VARIABLES
+    | universe.VARIABLES
+)
 
 DIMENSIONS = {
     "estimator": {"long_name": "estimation method"},
