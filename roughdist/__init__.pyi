@@ -12,6 +12,7 @@ from .analyses.fit import fit as fit
 from .analyses.fit import rolling as rolling
 from .analyses.hypotheses import constancy_test as constancy_test
 from .analyses.hypotheses import lr_test as lr_test
+from .analyses.movers import movers as movers
 from .analyses.score import league as league
 from .analyses.score import score as score
 from .analyses.sensitivity import larch_sensitivity as larch_sensitivity
@@ -30,9 +31,10 @@ from .panels.quality import data_quality as data_quality
 from .panels.read import read_panel as read_panel
 from .replication.replicate import replicate as replicate
 from .reports.export import export as export
+from .reports.given import ResultsLike as ResultsLike
 from .reports.report import report as report
+from .reports.summary import Summary as Summary
+from .reports.summary import summary as summary
 from .sample import sample_panel as sample_panel
-from .analyses.aggregate import aggregate as aggregate
-from .analyses.movers import movers as movers
 
 __version__: str

@@ -37,7 +37,8 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
         "--method",
         action="append",
         metavar="M",
-        help="an estimator; may be repeated (default: whittle). `roughdist methods` lists them",
+        help="an estimator, or your own as MODULE:FUNCTION; may be repeated (default: whittle). "
+        "`roughdist methods` lists them",
     )
     parser.add_argument(
         "--option",

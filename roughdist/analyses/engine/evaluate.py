@@ -42,7 +42,7 @@ def evaluate(plan: Plan, source: PanelLike, *, checked: bool = False) -> xr.Data
     result = label(plan, panel, compute_tile(plan, tile))
     if "p_value" in result:
         result["q_value"] = across_assets(result["p_value"])
-    for message in [] if checked else advice(result).values():
+    for message in [] if checked else (advice(result) | tile.notes).values():
         warn(message)
     return result
 
@@ -132,13 +132,13 @@ def _compute_block(
     plan: Plan,
     quantity: str | None,
     adviser: Adviser | None,
-) -> Columns:
+) -> dict[str, Any]:
     one_blas_thread()
     tile = make_tile(plan, rows, names, times, stamps, quantity, pool)
     columns = compute_tile(plan, tile)
     if adviser:
         adviser.watch(tile, columns)
-    return columns
+    return columns | {"notes": tile.notes} if tile.notes else columns
 
 
 def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":

@@ -33,7 +33,8 @@ class Adviser(Opaque):
             found = mistakes(panel, self.plan.dt, self.assets)
             self._say({"mistakes": " ".join(found)} if found else {})
         dates = tile.times[tile.stamps.start : tile.stamps.stop]
-        self._say(advice(label(self.plan, panel._replace(times=dates), columns), BY_ASSET))
+        result = label(self.plan, panel._replace(times=dates), columns)
+        self._say(advice(result, BY_ASSET) | tile.notes)
 
     def watching_q_values(self, result: xr.Dataset) -> xr.DataArray:
         """The lazy q-values, made to look at each cross-section as they are computed."""

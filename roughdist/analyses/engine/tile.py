@@ -6,7 +6,7 @@ asset's own observations, not of dates.
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -74,6 +74,8 @@ class Tile:
     quantity: str | None = None
     # What the plan learnt from the whole panel, if it is pooled.
     pool: Any = None
+    # Advice by topic that only the computation can give. It replaces the result's own.
+    notes: dict[str, str] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
