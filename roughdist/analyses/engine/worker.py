@@ -1,26 +1,74 @@
-"""What keeps tasks cheap: one BLAS thread, a calm allocator, and no hashing of arguments."""
+"""What keeps tasks cheap: one BLAS thread, a calm allocator, and no hashing of arguments.
+
+The first two are settings of the whole process, which may be the user's. So they are borrowed
+while a tile is computed, and given back.
+"""
 
 import contextlib
 import ctypes
 import functools
-import os
 import sys
+import threading
 import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+# glibc's settings: the variable that sets each, its number for `mallopt`, and a tile's value.
+_ALLOCATOR = {
+    "MALLOC_TRIM_THRESHOLD_": (-1, 128 << 20),
+    "MALLOC_TOP_PAD_": (-2, 64 << 20),
+    "MALLOC_MMAP_THRESHOLD_": (-3, 32 << 20),
+}
+_ALLOCATOR_DEFAULT = 128 << 10
 
 
-def one_blas_thread() -> None:
-    """On a worker of a cluster, where Dask has a task on every core. The limit stays in force."""
+class _Borrowed:
+    """A setting that is in force while any thread is inside. `apply` returns how to undo it."""
+
+    def __init__(self, apply: Callable[[], Callable[[], None]]) -> None:
+        self._apply, self._lock, self._inside = apply, threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._undo = self._apply()
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._undo()
+
+
+def single_blas_thread() -> contextlib.AbstractContextManager[None]:
+    """On a worker of a cluster, where Dask has a task on every core."""
+    return contextlib.nullcontext() if _worker() is None else _BLAS
+
+
+@contextlib.contextmanager
+def freed_memory_reused() -> Iterator[None]:
+    """Keep glibc from handing each freed temporary back to the kernel, whose page faults would
+    make a tile take several times as long.
+    """
+    pinned = _pinned_allocator()
+    if pinned and getattr(_worker(), "nanny", None):
+        # The process is Dask's alone, so the next tile may as well find the memory there.
+        _keep_memory()
+        pinned = None
+    with _MEMORY if pinned else contextlib.nullcontext():
+        yield
+
+
+def _worker() -> Any:
+    """The Dask worker whose task this thread is running, if it is."""
     if "distributed" in sys.modules:
-        try:
-            sys.modules["distributed"].get_worker()
-        except ValueError:
-            return
-        _controller().limit(limits=1, user_api="blas")
+        with contextlib.suppress(ValueError):
+            return sys.modules["distributed"].get_worker()
+    return None
 
 
 @functools.cache
@@ -28,23 +76,53 @@ def _controller() -> Any:
     import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, seen only once loaded)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 @functools.cache
-def reuse_freed_memory() -> None:
-    """Keep glibc from handing each freed temporary back to the kernel, whose page faults would
-    make a tile take several times as long.
-    """
-    # Left to itself, it raises its thresholds to the largest block freed so far.
+def _pinned_allocator() -> dict[str, int] | None:
+    """glibc's settings, if the process began with them pinned, as Dask's workers do."""
+    # Unpinned, it raises its thresholds to the largest block freed so far, as for any array.
     np.empty(30 << 20, np.uint8)
-    # Dask pins them low on its workers. Let a worker keep 128 MB.
-    if "MALLOC_TRIM_THRESHOLD_" in os.environ:
-        with contextlib.suppress(OSError, AttributeError, TypeError):  # not glibc
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-            mallopt(_M_TOP_PAD, 64 << 20)
+    try:
+        # Not `os.environ`: glibc read these at the start, and a local cluster adds some later.
+        entries = Path("/proc/self/environ").read_text(errors="replace").split("\0")
+        began = dict(entry.partition("=")[::2] for entry in entries)
+        if "MALLOC_TRIM_THRESHOLD_" in began and hasattr(_libc(), "malloc_trim"):
+            return {name: int(began.get(name, _ALLOCATOR_DEFAULT)) for name in _ALLOCATOR}
+    except (OSError, ValueError):  # not Linux, or not a number
+        pass
+    return None
+
+
+@functools.cache
+def _libc() -> Any:
+    return ctypes.CDLL(None)
+
+
+def _keep_memory() -> Callable[[], None]:
+    for number, size in _ALLOCATOR.values():
+        _libc().mallopt(number, size)
+    return _give_memory_back
+
+
+def _give_memory_back() -> None:
+    for name, size in (_pinned_allocator() or {}).items():
+        _libc().mallopt(_ALLOCATOR[name][0], size)
+    _libc().malloc_trim(0)
+
+
+_BLAS = _Borrowed(lambda: _controller().limit(limits=1).restore_original_limits)
+_MEMORY = _Borrowed(_keep_memory)
+
+
+def one_blas_thread() -> None:
+    single_blas_thread().__enter__()
+
+
+def reuse_freed_memory() -> None:
+    if _pinned_allocator():
+        _keep_memory()
 
 
 class Opaque:
