@@ -1,6 +1,6 @@
 """A method with its options settled, and the rules that hold for every method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 from roughdist import checks
 from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError, some
+from roughdist.estimators.own import Failure, OwnMethod
 from roughdist.estimators.samples import Samples, gather, slabs
-from roughdist.estimators.table import METHODS, QUADRATIC_LIMIT, Method
+from roughdist.estimators.table import METHODS, QUADRATIC_LIMIT, STANDARD_VARIABLES, Method
 from roughdist.flags import Flag
 
-STANDARD_VARIABLES = ("hurst", "hurst_se", "sigma", "kappa", "kappa_se", "loglik")
 ERRORS = ("model", "robust")
 _SAMPLES_AT_ONCE = 4096
 
@@ -24,10 +24,16 @@ class Estimator:
     options: Mapping[str, Any]
     dt: float
     errors: str = "model"
+    own: OwnMethod | None = None
 
     @property
     def method(self) -> Method:
-        return METHODS[self.name]
+        return self.own.row if self.own else METHODS[self.name]
+
+    @property
+    def setting(self) -> str | dict[str, str]:
+        """How a result and a store record it."""
+        return self.own.user.settings if self.own else self.name
 
     @property
     def minimum(self) -> int:
@@ -73,12 +79,18 @@ class Estimator:
                 "volatility. Read prices with kind 'price', 'return' or 'log-return'."
             )
 
-    def __call__(self, samples: Samples, at_least: int = 0) -> Columns:
-        """Fit the samples of `at_least` levels. One not fitted gets NaN and a flag saying why."""
+    def __call__(
+        self, samples: Samples, at_least: int = 0, failures: list[Failure] | None = None
+    ) -> Columns:
+        """Fit the samples of `at_least` levels. One not fitted gets NaN and a flag saying why.
+
+        The first exception of a user's own method is added to `failures`.
+        """
+        failures = [] if failures is None else failures
         with np.errstate(all="ignore"):
             screened = screen(samples, max(self.minimum, at_least))
             parts = slabs(np.flatnonzero(screened == 0), _SAMPLES_AT_ONCE)
-            fitted = gather(len(samples), ((i, self._fit(samples[i])) for i in parts))
+            fitted = gather(len(samples), ((i, self._fit(samples[i], failures)) for i in parts))
         for name in self.variables:
             if name not in fitted:
                 fitted[name] = np.full(len(samples), np.nan)
@@ -91,7 +103,9 @@ class Estimator:
         flags[failed] = np.where(reason > 0, reason, Flag.not_converged)
         return fitted | {"flags": flags}
 
-    def _fit(self, samples: Samples) -> Columns:
+    def _fit(self, samples: Samples, failures: list[Failure]) -> Columns:
+        if self.own:
+            return self.own.fit(samples, self.dt, failures, **self.options)
         method = self.method
         fitted = method.function(samples, self.dt, **self.options)
         if self.errors == "robust" and method.robust:
@@ -110,11 +124,31 @@ def screen(samples: Samples, minimum: int) -> Array:
     return flags
 
 
-def estimators(
-    methods: Sequence[str] | str, options: Any, dt: Any, errors: Any = "model"
-) -> list[Estimator]:
-    """Check the names, and the options given as ``{method: {option: value}}``."""
-    names = checks.several("methods", methods, lambda _, v: checks.choice("method", v, METHODS))
+def resolve_methods(methods: Any) -> dict[str, OwnMethod | None]:
+    """Each method by its label: the user's own, or None for a built-in one."""
+    found: dict[str, OwnMethod | None] = {}
+    for entry in checks.several("methods", methods, lambda _, entry: entry):
+        listed: list[tuple[str, OwnMethod | None]]
+        if isinstance(entry, Mapping) and entry:
+            listed = [(str(name), OwnMethod(entry[name], str(name))) for name in entry]
+        elif callable(entry) or (isinstance(entry, str) and ":" in entry):
+            own = OwnMethod(entry)
+            listed = [(own.name, own)]
+        else:
+            listed = [(checks.choice("method", entry, METHODS), None)]
+        for name, method in listed:
+            if name in found:
+                raise InputError(
+                    f"two methods are called {name!r}. Label them, as "
+                    "{'first': function, 'second': other} or 'first=module:function'."
+                )
+            found[name] = method
+    return found
+
+
+def estimators(methods: Any, options: Any, dt: Any, errors: Any = "model") -> list[Estimator]:
+    """Check the methods, and the options given as ``{method: {option: value}}``."""
+    named = resolve_methods(methods)
     dt = checks.number("dt", dt)
     errors = checks.choice("errors", errors, ERRORS)
     options = {} if options is None else options
@@ -125,14 +159,17 @@ def estimators(
             f"options go by method, as in {{'gph': {{'bandwidth': 0.5}}}}, not {options!r}"
         )
     for name in options:
-        if checks.choice("method", name, METHODS) not in names:
+        if checks.choice("method", name, METHODS | named) not in named:
             raise InputError(
-                f"options are given for {name}, but the methods are {some(names)}. "
+                f"options are given for {name}, but the methods are {some(named)}. "
                 "Add it to the methods, or drop its options."
             )
-    chosen = [Estimator(name, _settle(name, options.get(name, {})), dt, errors) for name in names]
-    for estimator in chosen:
-        estimator.check_errors()
+    chosen = []
+    for name, own in named.items():
+        given = options.get(name, {})
+        settled = own.settle(given) if own else _settle(name, given)
+        chosen.append(Estimator(name, settled, dt, errors, own))
+        chosen[-1].check_errors()
     return chosen
 
 

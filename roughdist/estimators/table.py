@@ -24,6 +24,7 @@ from roughdist.estimators.larch.signed import larch
 from roughdist.estimators.larch.unsigned import larch_unsigned
 from roughdist.estimators.robust import Sandwich
 
+STANDARD_VARIABLES = ("hurst", "hurst_se", "sigma", "kappa", "kappa_se", "loglik")
 # Over a century of trading days; one exact likelihood of this length takes about a second.
 QUADRATIC_LIMIT = 30_000
 
