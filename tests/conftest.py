@@ -24,6 +24,8 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+# gcsfs is to seek no metadata server, nor ask about a bucket over gRPC, which no emulator speaks.
+os.environ |= {"NO_GCE_CHECK": "true", "GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT": "false"}
 
 
 @pytest.fixture(scope="session")

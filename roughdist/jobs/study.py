@@ -27,7 +27,7 @@ from roughdist.analyses.hypotheses import ConstancyPlan, LrPlan, constancy_test,
 from roughdist.analyses.score import Scoring, score
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
-from roughdist.jobs.storage.location import portable_options
+from roughdist.jobs.storage.clouds import portable_options
 from roughdist.messages import redact, warn
 from roughdist.panels.options import check_options
 from roughdist.panels.read import read_panel

@@ -16,7 +16,7 @@ from roughdist.analyses.engine.rereading import reread_after
 from roughdist.analyses.engine.tile import Tile
 from roughdist.analyses.engine.tiling import split, tile_shape
 from roughdist.analyses.engine.variables import VARIABLES, attributes
-from roughdist.analyses.engine.worker import one_blas_thread, reuse_freed_memory
+from roughdist.analyses.engine.worker import freed_memory_reused, single_blas_thread
 from roughdist.arrays import Array, Columns
 from roughdist.inference.false_discovery import q_values
 from roughdist.messages import warn
@@ -62,8 +62,7 @@ def _lazily(plan: Plan, panel: Panel, adviser: Adviser | None) -> xr.Dataset:
 
 
 def compute_tile(plan: Plan, tile: Tile) -> Columns:
-    reuse_freed_memory()
-    with np.errstate(all="ignore"):
+    with freed_memory_reused(), np.errstate(all="ignore"):
         return plan.compute(tile)
 
 
@@ -133,9 +132,9 @@ def _compute_block(
     quantity: str | None,
     adviser: Adviser | None,
 ) -> dict[str, Any]:
-    one_blas_thread()
     tile = make_tile(plan, rows, names, times, stamps, quantity, pool)
-    columns = compute_tile(plan, tile)
+    with single_blas_thread():
+        columns = compute_tile(plan, tile)
     if adviser:
         adviser.watch(tile, columns)
     return columns | {"notes": tile.notes} if tile.notes else columns

@@ -48,12 +48,17 @@ def mistakes(panel: Panel, dt: float | None, assets: int | None = None) -> list[
                 f"methods need their logarithms. Pass them through {_READ} with the kind "
                 "'variance', 'volatility' or 'price', which takes the log."
             )
+        elif assets > dates and _persists_across_assets(panel.data[:_DAYS_EXAMINED, :: dates // 4]):
+            found.append(_transposed(assets, dates))
         elif names := suspects(_increments):
             found.append(
                 f"the values of {names} do not persist from one day to the next, so they look "
                 "like returns or other increments, but the methods need levels. Take their "
                 f"cumulative sum, or use {_READ} with the kind 'return' or 'log-return'."
-                + (f" Or else {_transposed(assets, dates)}" if assets > dates else "")
+                + (
+                    " Or the array is the wrong way round: it needs (asset, time)."
+                    * (assets >= 100)
+                )
             )
     if dt is not None and series:
         found += _wrong_step(max((times for _, times in series.values()), key=len), dt)
@@ -85,19 +90,29 @@ def _unlogged(levels: Array, quantity: str | None) -> bool:
 
 
 def _increments(levels: Array) -> bool:
-    """Whether the mean autocorrelation over a week is lower than even very rough levels have."""
+    """Whether the values persist less than even very rough levels do."""
     n = len(levels)
     if n < 100:
         return False
-    mean = levels.sum() / n
+    if levels.sum() ** 2 / n < levels @ levels / 5:  # centred on zero, as returns are
+        return bool(_persistence(levels) < 0.15 - 1 / np.sqrt(n) / 2)
+    return bool(n >= 500 and _persistence(levels) < 0.03)
+
+
+def _persists_across_assets(columns: Array) -> bool:
+    """Whether each asset resembles the next few, as one day does the next."""
+    series = [column[np.isfinite(column)] for column in np.asarray(columns).T]
+    found = [_persistence(one) for one in series if len(one) >= 2 * _FEWEST_DAYS]
+    return bool(found and np.median(found) > 0.3)
+
+
+def _persistence(levels: Array) -> float:
+    """The mean autocorrelation over a week's lags; NaN for a constant."""
+    mean = levels.sum() / len(levels)
     deviations = levels - mean
     squares = deviations @ deviations
     lagged = sum(deviations[lag:] @ deviations[:-lag] for lag in range(1, _LAGS + 1)) / _LAGS
-    if not 1e-20 * n * mean**2 < squares < np.inf:
-        return False
-    if n * mean**2 < squares / 4:  # centred on zero, as returns are
-        return bool(lagged / squares < 0.15 - 1 / np.sqrt(n) / 2)
-    return bool(n >= 500 and lagged / squares < 0.03)
+    return float(lagged / squares) if squares > 1e-20 * len(levels) * mean**2 else np.nan
 
 
 def _wrong_step(times: Array, dt: float) -> list[str]:
