@@ -1,17 +1,21 @@
 """Walk-forward forecasts of log volatility over a panel."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from roughdist import checks
+from roughdist.analyses.engine.cleaning import Cleaning
 from roughdist.analyses.engine.evaluate import evaluate
-from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.inputs import Panel, PanelLike, as_panel
 from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.tile import Reach, Series, Tile, Windows
+from roughdist.analyses.engine.time_step import TimeStep, time_step
 from roughdist.analyses.fit import MethodOptions
+from roughdist.analyses.pooling import pools
 from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError
 from roughdist.estimators.estimator import estimators, screen
@@ -19,15 +23,20 @@ from roughdist.estimators.samples import Samples
 from roughdist.estimators.table import METHODS
 from roughdist.forecasts.benchmarks import HAR_MINIMUM, HAR_TERMS
 from roughdist.forecasts.custom import CustomModel
-from roughdist.forecasts.table import MODELS, forecast, needed
+from roughdist.forecasts.pooled.features import Design
+from roughdist.forecasts.pooled.regression import predict
+from roughdist.forecasts.table import DEFAULT_MODELS, MODELS, POOLED, forecast, needed
+from roughdist.forecasts.target import TARGETS, Target
 from roughdist.forecasts.task import Task
+from roughdist.messages import warn
 
 ModelSpec = str | Callable[..., Any] | Mapping[str, Callable[..., Any] | str]
-_BY_HORIZON = ("forecast", "forecast_sd", "variance_forecast", "flags")
+TargetName = Literal["point", "average"]
+BY_HORIZON = ("forecast", "forecast_sd", "variance_forecast", "flags")
 
 
 def backtest(
-    panel: Any,
+    panel: PanelLike,
     *,
     models: Sequence[ModelSpec] | ModelSpec | None = None,
     window: int = 500,
@@ -36,29 +45,63 @@ def backtest(
     estimator: str = "whittle",
     fou_estimator: str = "fou_whittle",
     options: MethodOptions = None,
-    dt: float = 1 / 252,
+    dt: TimeStep = 1 / 252,
+    market_lag: int = 1,
+    target: TargetName = "point",
+    clean: bool = False,
 ) -> xr.Dataset:
-    """Forecast log volatility on every date, from the last `window` observations alone.
+    """Forecast log volatility on every date, from what was known on that date.
 
     Parameters
     ----------
+    panel
+        Log volatility, as `read_panel` returns it.
     models
-        Any of "fbm", "fou", "rfsv", "log_har", "har", "naive" and "combination" (all, by
-        default), and your own: a function ``f(window)`` or ``f(window, horizon)`` that returns a
-        forecast or the tuple (forecast, standard deviation). ``{"name": f}`` names it.
+        By default "fbm", "fou", "rfsv" (Gatheral, Jaisson and Rosenbaum, 2018), "log_har", "har"
+        (Corsi, 2009), "naive" and "combination". The others are "ewma", and "pooled" and
+        "pooled_har", which learn from every asset's whole past. Your own is a function
+        ``f(window)`` or ``f(window, horizon)`` that returns a forecast or the tuple (forecast,
+        standard deviation); ``{"name": f}`` names it.
+    window
+        The observations that a model is fitted to. An asset's forecasts start once it has them.
     horizons
         How many of the asset's own observations ahead.
     refit
         Refit every so many observations, and hold the parameters in between.
     estimator, fou_estimator, options
         The method that gives H to "fbm" and "rfsv", the one that fits "fou", and their options.
-        With "whittle_noise", "fbm" and "rfsv" filter the measurement noise too.
+        With "whittle_noise" or "fou_noise", the forecasts filter the measurement noise too.
+    dt
+        Years between observations, or "auto". It sets the units of `sigma` and `kappa`.
+    market_lag
+        How many dates old the other assets' values are, for the pooled models. 0 sees the future
+        unless all the assets' markets close together.
+    target
+        "point" is the level y at the horizon h. "average" is the level of the mean variance up
+        to it, ``½·ln mean(exp 2y)`` over the next h observations.
+    clean
+        Forecast from the values that `clean` gives, and keep `actual` as it came.
 
     Returns
     -------
-    A Dataset (model, horizon, asset, time), stamped on the day the forecast is made, of
-    `forecast`, `forecast_sd`, `variance_forecast`, `actual`, `flags` and the parameters used.
-    On the last dates `actual` is missing: those are tomorrow's forecasts.
+    xarray.Dataset
+        On (model, horizon, asset, time), stamped on the day the forecast is made, and lazy if the
+        panel is: `forecast` and `forecast_sd` of log volatility, `variance_forecast`, `actual`,
+        `flags` and the parameters used. `actual` is NaN on the last dates.
+
+    See Also
+    --------
+    forecast, score, league
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> panel = rd.simulate.fbm(300, hurst=0.1, assets=2)
+    >>> forecasts = rd.backtest(panel, models=["fbm", "log_har"], window=200, horizons=[1, 5])
+    >>> dict(forecasts["forecast"].sizes)
+    {'model': 2, 'horizon': 2, 'asset': 2, 'time': 300}
+    >>> forecasts["forecast"].sel(model="fbm", horizon=1).count("time").values.tolist()
+    [101, 101]
     """
     plan = BacktestPlan(
         models=models,
@@ -68,14 +111,19 @@ def backtest(
         estimator=estimator,
         fou_estimator=fou_estimator,
         options=options,
-        dt=dt,
+        dt=time_step(dt, panel),
+        market_lag=market_lag,
+        target=target,
+        clean=clean,
     )
-    return evaluate(plan, panel)
+    result = evaluate(plan, panel)
+    if as_panel(panel).cleaned:
+        result.attrs["scored_against"] = "cleaned values"
+    return result
 
 
 class BacktestPlan(Plan):
     name = "backtest"
-    reach: Reach
 
     def __init__(self, **given: Any) -> None:
         self.models = resolve_models(given["models"])
@@ -83,52 +131,71 @@ class BacktestPlan(Plan):
         checks.several("models", names, lambda _, name: name)
         self.horizons = checks.several("horizons", given["horizons"], checks.whole)
         self.refit = checks.whole("refit", given["refit"])
+        self.target = checks.choice("target", given["target"], TARGETS)
+        self.targets = tuple(Target.of(self.target, horizon) for horizon in self.horizons)
+        lag, running = checks.whole("market_lag", given["market_lag"], 0), needed(self.models)
+        self.designs = {n: Design(k, self.targets, lag) for n, k in POOLED.items() if n in running}
+        self.pooled = bool(self.designs)
+        if not isinstance(clean := given.get("clean", False), bool | np.bool_):
+            raise InputError(f"clean must be True or False, not {clean!r}")
+        self.cleaning = Cleaning() if clean else None
         methods = [_suitable(key, given[key], family) for key, family in _FAMILIES.items()]
-        self.estimator, self.fou_estimator = estimators(methods, given["options"], given["dt"])
-        running = needed(self.models)
+        settled = estimators(list(dict.fromkeys(methods)), given["options"], given["dt"])
+        self.estimator, self.fou_estimator = settled[0], settled[-1]
         self.used = [self.estimator] * bool(running & {"fbm", "rfsv"})
         self.used += [self.fou_estimator] * ("fou" in running)
-        regressions = [f"{name}_coefficients" for name in ("log_har", "har") if name in names]
-        minimums = [max(self.horizons) + (HAR_MINIMUM if running & {"log_har", "har"} else 2)]
+        self.dt = self.estimator.dt if self.used else None
+        regressing = running & {"log_har", "har", *POOLED}
+        minimums = [max(self.horizons) + (HAR_MINIMUM if regressing else 2)]
         minimums += [estimator.minimum for estimator in self.used]
         self.window = checks.whole(
             "window, for these models and horizons,", given["window"], max(minimums)
         )
-        self.reach = Reach(self.window + self.refit - 2, max(self.horizons), self.refit > 1)
+        self.windowed = Reach(self.window + self.refit - 2, max(self.horizons), self.refit > 1)
+        self.reach = self.windowed
+        regressions = [f"{name}_coefficients" for name in ("log_har", "har") if name in names]
         self.coords = {"model": names, "horizon": self.horizons}
         if regressions:
             self.coords["term"] = list(HAR_TERMS)
-        noise = ["noise_variance"] * ("noise_variance" in self.estimator.variables)
+        noise = ["noise_variance"] * any("noise_variance" in e.variables for e in settled)
         self.outputs = {
-            **dict.fromkeys(_BY_HORIZON, ("model", "horizon")),
+            **dict.fromkeys(BY_HORIZON, ("model", "horizon")),
             "actual": ("horizon",),
             **dict.fromkeys(["hurst", "sigma", "kappa", *noise], ("model",)),
             **dict.fromkeys(regressions, ("term", "horizon")),
             "nobs": (),
         }
-        pair = (self.estimator, self.fou_estimator)
         self.settings = {
-            "models": [
-                m if isinstance(m, str) else {"name": m.name, "code": m.fingerprint()}
-                for m in self.models
-            ],
+            "models": [m if isinstance(m, str) else m.settings for m in self.models],
             "window": self.window,
             "horizons": self.horizons,
             "refit": self.refit,
             "estimator": self.estimator.name,
             "fou_estimator": self.fou_estimator.name,
-            "options": {e.name: dict(e.options) for e in pair if e.options},
+            "options": {e.name: dict(e.options) for e in settled if e.options},
             "dt": self.estimator.dt,
         }
+        # Left out by default, as in the stores that predate them.
+        self.settings |= {"market_lag": lag} if lag != 1 else {}
+        self.settings |= {"target": self.target} if self.target != "point" else {}
 
     def check(self, panel: Panel) -> None:
         if panel.quantity == "log price":
             raise InputError(
-                "backtest forecasts log volatility, but this panel holds log prices. "
+                f"{self.name} forecasts log volatility, but this panel holds log prices. "
                 "Read it with a kind such as 'variance', 'volatility' or 'ohlc'."
             )
         for estimator in self.used:
             estimator.check_length(self.window)
+        if panel.cleaned and "actual" in self.outputs:
+            warn(
+                "this panel was cleaned, so `actual` holds cleaned values, and scores against "
+                "them flatter every model. Pass the panel as it came, with clean=True ([clean] in "
+                "a study), to forecast from cleaned values and score against the real ones."
+            )
+
+    def pool(self, panel: Panel) -> Any:
+        return pools(self.designs, panel)
 
     def seconds(self, dates: int) -> float:
         built_in = sum(MODELS[name].cost for name in needed(self.models)) * 1e-6 * self.window / 500
@@ -136,30 +203,47 @@ class BacktestPlan(Plan):
         return built_in + custom + sum(e.seconds(self.window) for e in self.used) / self.refit
 
     def compute(self, tile: Tile) -> Columns:
-        out, series = self.blank(tile), list(tile.series(self.reach))
+        out, series = self.blank(tile), list(tile.series(self.windowed))
         windows = Windows(series, self.window, tile.width)
-        windows.put(out["nobs"], windows.samples.lengths)
-        for j, horizon in enumerate(self.horizons):
-            windows.put(out["actual"][j], np.concatenate([_later(s, horizon) for s in series]))
+        for plane, target in zip(out["actual"], self.targets, strict=True):
+            windows.put(plane, np.concatenate([target.outcomes(s.raw)[s.ends] for s in series]))
+        rows, columns = np.divmod(windows.cells, tile.width)
+        origins = np.column_stack([rows, tile.stamps.start + columns])
+        planes = {name: array.reshape(*array.shape[:-2], -1) for name, array in out.items()}
+        self.fill(planes, tile, series, windows, origins)
+        return out
+
+    def fill(
+        self, planes: Columns, tile: Tile, series: list[Series], windows: Windows, origins: Array
+    ) -> None:
+        """Write the forecasts from the windows into their cells, the last axis of each plane.
+
+        `origins` has each window's row and last date. A variable with no plane is left out.
+        """
+        planes["nobs"][windows.cells] = windows.samples.lengths
         refits, which, long_gap = self._refits(series, windows)
         unfit = screen(windows.samples, self.window)
         unfit = np.where(unfit, unfit, screen(refits, self.window)[which])
         usable = np.flatnonzero(unfit == 0)
-        planes = {name: array.reshape(*array.shape[:-2], -1) for name, array in out.items()}
         planes["flags"][..., windows.cells] = unfit | long_gap
         if len(usable) == 0:
-            return out
+            return
         kept, which = np.unique(which[usable], return_inverse=True)
-        origins, horizons = windows.samples[usable], tuple(self.horizons)
-        task = Task(origins, refits[kept], which, horizons, self.estimator, self.fou_estimator)
+        pooled = {
+            name: partial(predict, design, tile.pool[name], tile.rows, tile.times, origins[usable])
+            for name, design in self.designs.items()
+        }
+        task = Task(
+            *(windows.samples[usable], refits[kept], which, tuple(self.horizons)),
+            *(self.estimator, self.fou_estimator, self.target, pooled),
+        )
         cells = windows.cells[usable]
         for i, columns in enumerate(forecast(task, self.models)):
             columns["flags"] |= long_gap[usable, None]
-            for name, column in columns.items():
+            for name in columns.keys() & planes.keys():
                 plane = planes[name] if name.endswith("coefficients") else planes[name][i]
                 for lead in np.ndindex(plane.shape[:-1]):
-                    plane[lead][cells] = column.T[lead]
-        return out
+                    plane[lead][cells] = columns[name].T[lead]
 
     def _refits(self, series: list[Series], windows: Windows) -> tuple[Samples, Array, Array]:
         """The windows to fit, the one in force at each origin, and the origins' gap flags."""
@@ -176,15 +260,18 @@ class BacktestPlan(Plan):
 
 
 _FAMILIES = {"estimator": "fBm", "fou_estimator": "fOU"}
+# These fit H as well as the fBm methods do, even where the series does not revert.
+_FOR_EITHER = ("fou_cosine", "fou_noise")
 
 
 def _suitable(key: str, name: Any, family: str) -> str:
-    return checks.choice(key, name, (n for n, method in METHODS.items() if method.model == family))
+    suitable = (n for n, method in METHODS.items() if method.model == family or n in _FOR_EITHER)
+    return checks.choice(key, name, suitable)
 
 
 def resolve_models(given: Any) -> list[str | CustomModel]:
     if given is None:
-        return list(MODELS)
+        return list(DEFAULT_MODELS)
     models: list[str | CustomModel] = []
     for entry in checks.several("models", given, lambda _, entry: entry):
         if isinstance(entry, Mapping):
@@ -199,7 +286,3 @@ def resolve_models(given: Any) -> list[str | CustomModel]:
                 f"{model.name!r} is a built-in model; name yours {{'other': function}}"
             )
     return models
-
-
-def _later(series: Series, horizon: int) -> Array:
-    return np.append(series.levels, np.full(horizon, np.nan))[series.ends + horizon]

@@ -8,9 +8,12 @@ from scipy.special import gamma
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.fou.whittle import SLOWEST
 from roughdist.estimators.numerics.chebyshev import HURST
-from roughdist.estimators.samples import BATCH_VALUES, Samples, gather, groups, slabs
+from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, slabs
 from roughdist.forecasts.task import Task
 from roughdist.processes import covariances
+
+# Below this rate of reversion a step, the covariance of fOU's averages is lost to rounding.
+_SLOWEST_AVERAGED = 1e-4
 
 
 def fbm(task: Task) -> Columns:
@@ -20,33 +23,40 @@ def fbm(task: Task) -> Columns:
     """
     fitted = task.rough_fit
     hurst, scale = _in_range(fitted["hurst"]), _step_scale(fitted, task.estimator.dt)
-    if "noise_variance" in fitted:
-        forecasts = _noisy_fbm(task, hurst, fitted["noise_variance"] / scale**2)
-    else:
-        forecasts = _plain_fbm(task.origins, hurst, task.horizons)
+    noise = fitted["noise_variance"] / scale**2 if "noise_variance" in fitted else None
+    forecasts = _unit_fbm(task, hurst, noise)
     forecasts["forecast_sd"] *= scale[:, None]
     return fitted | forecasts
 
 
 def fou(task: Task) -> Columns:
-    """The Gaussian conditional mean about the window's mean; at kappa 0, its limit `fbm`."""
+    """The Gaussian conditional mean about the window's mean; at kappa 0, its limit `fbm`.
+
+    With a noise variance from the estimator, the levels are noisy daily averages of fOU.
+    """
     from roughdist.processes.durbin import predict
 
     fitted, dt = task.fou_estimator(task.refits), task.fou_estimator.dt
-    fitted = task.held({name: fitted[name] for name in ("hurst", "sigma", "kappa", "flags")})
-    hurst, a = _in_range(fitted["hurst"]), fitted["kappa"] * dt
-    lags, steps = np.arange(task.window + max(task.horizons)), np.array(task.horizons) - 1
-    forecasts = _plain_fbm(task.origins, np.where(a <= SLOWEST, hurst, np.nan), task.horizons)
-    for index in slabs(np.flatnonzero((a > SLOWEST) & np.isfinite(hurst)), 64):
+    kept = ("hurst", "sigma", "kappa", "noise_variance", "flags")
+    fitted = task.held({name: fitted[name] for name in kept if name in fitted})
+    hurst, a, scale = _in_range(fitted["hurst"]), fitted["kappa"] * dt, _step_scale(fitted, dt)
+    noise = fitted["noise_variance"] / scale**2 if "noise_variance" in fitted else None
+    slowest = SLOWEST if noise is None else _SLOWEST_AVERAGED
+    size, steps = task.window + max(task.horizons), np.array(task.horizons) - 1
+    forecasts = _unit_fbm(task, np.where(a <= slowest, hurst, np.nan), noise)
+    for index in slabs(np.flatnonzero((a > slowest) & np.isfinite(hurst)), 64):
         _, first, refit = np.unique(task.which[index], return_index=True, return_inverse=True)
         own = index[first, None]
-        covariance = covariances.fou_autocovariance(lags, hurst[own], a[own])[refit]
+        if noise is None:
+            covariance = covariances.fou_autocovariance(np.arange(size), hurst[own], a[own])
+        else:
+            covariance = _noisy_fou_autocovariance(size, hurst[own], a[own], noise[own])
         rows = task.origins.rows(index)
         mean = rows.mean(axis=1)[:, None]
-        means, variances = predict(covariance, rows - mean, False)
+        means, variances = predict(covariance[refit], rows - mean, False)
         forecasts["forecast"][index] = mean + means[:, steps]
         forecasts["forecast_sd"][index] = np.sqrt(variances[:, steps])
-    forecasts["forecast_sd"] *= _step_scale(fitted, dt)[:, None]
+    forecasts["forecast_sd"] *= scale[:, None]
     return fitted | forecasts
 
 
@@ -84,6 +94,13 @@ def _in_range(hurst: Array) -> Array:
 
 def _step_scale(fitted: Columns, dt: float) -> Array:
     return fitted["sigma"] * dt ** fitted["hurst"]
+
+
+def _unit_fbm(task: Task, hurst: Array, noise: Array | None) -> Columns:
+    """At a one-step scale of 1, and NaN where H is."""
+    if noise is None:
+        return _plain_fbm(task.origins, hurst, task.horizons)
+    return _noisy_fbm(task, hurst, noise)
 
 
 def _plain_fbm(origins: Samples, hurst: Array, horizons: tuple[int, ...]) -> Columns:
@@ -137,16 +154,25 @@ def _noisy_fbm(task: Task, hurst: Array, noise: Array) -> Columns:
     from roughdist.processes.durbin import predict
 
     size, steps = task.window - 1 + max(task.horizons), np.array(task.horizons) - 1
-
-    def forecasts(index: Array, rows: Array) -> Columns:
+    forecast, variance = np.full((2, len(hurst), len(steps)), np.nan)
+    for index in slabs(np.flatnonzero(np.isfinite(hurst)), BATCH_VALUES // size):
+        rows = task.origins.rows(index)
         covariance = _noisy_autocovariance(size, hurst[index], noise[index])
         means, variances = predict(covariance, np.diff(rows), True)
-        return {
-            "forecast": rows[:, -1:] + means[:, steps],
-            "forecast_sd": np.sqrt(variances[:, steps]),
-        }
+        forecast[index], variance[index] = rows[:, -1:] + means[:, steps], variances[:, steps]
+    return {"forecast": forecast, "forecast_sd": np.sqrt(variance)}
 
-    return gather(len(hurst), ((index, forecasts(index, rows)) for index, rows in task.windows()))
+
+def _noisy_fou_autocovariance(size: int, hurst: Array, a: Array, noise: Array) -> Array:
+    """Of fOU's daily averages plus white noise, for parameters that are columns.
+
+    Over a day, ``a·∫X = ΔB − ΔX``, whose spectrum is that of ΔB less that of ΔX.
+    """
+    semivariogram = covariances.fou_semivariogram(np.abs(np.arange(-1, size + 1)), hurst, a)
+    of_fbm = covariances.fgn_autocovariance(np.arange(size), hurst)
+    covariance = (of_fbm - np.diff(semivariogram, 2)) / a**2
+    covariance[:, :1] += noise
+    return covariance
 
 
 def _denoised(rows: Array, hurst: Array, noise: Array) -> Array:

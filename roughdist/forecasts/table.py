@@ -9,6 +9,8 @@ from roughdist.arrays import Columns
 from roughdist.flags import FLAG_DTYPE, Flag
 from roughdist.forecasts import benchmarks, rough
 from roughdist.forecasts.custom import CustomModel
+from roughdist.forecasts.pooled import kernels
+from roughdist.forecasts.target import averaged
 from roughdist.forecasts.task import Task
 
 
@@ -18,16 +20,32 @@ class Model(NamedTuple):
     cost: float
 
 
+def _gaussian(function: Callable[[Task], Columns]) -> Callable[[Task], Columns]:
+    """A model of the level at any step, for either target."""
+
+    def for_target(task: Task) -> Columns:
+        if task.target == "point":
+            return function(task)
+        return averaged(function(task.stepwise), task.horizons)
+
+    return for_target
+
+
 COMBINED = ("fbm", "fou", "log_har")
 MODELS = {
-    "fbm": Model(rough.fbm, 3),
-    "fou": Model(rough.fou, 90),
-    "rfsv": Model(rough.rfsv, 3),
+    "fbm": Model(_gaussian(rough.fbm), 3),
+    "fou": Model(_gaussian(rough.fou), 90),
+    "rfsv": Model(_gaussian(rough.rfsv), 3),
     "log_har": Model(benchmarks.log_har, 15),
     "har": Model(benchmarks.har, 20),
     "naive": Model(benchmarks.naive, 2),
     "combination": Model(None, 0),
+    "ewma": Model(benchmarks.ewma, 2),
+    "pooled": Model(None, 2),
+    "pooled_har": Model(None, 2),
 }
+DEFAULT_MODELS = ("fbm", "fou", "rfsv", "log_har", "har", "naive", "combination")
+POOLED = {"pooled": kernels.ROUGH, "pooled_har": kernels.HAR}
 
 
 def needed(models: Sequence[str | CustomModel]) -> set[str]:
@@ -41,6 +59,7 @@ def forecast(task: Task, models: Sequence[str | CustomModel]) -> list[Columns]:
     with np.errstate(all="ignore"):
         functions = {name: MODELS[name].function for name in needed(models)}
         done = {name: _finish(function(task)) for name, function in functions.items() if function}
+        done |= {name: _finish(predict()) for name, predict in task.pooled.items()}
         if "combination" in functions:
             done["combination"] = _finish(_combine([done[name] for name in COMBINED]))
         return [done[m] if isinstance(m, str) else _finish(m(task)) for m in models]

@@ -4,8 +4,8 @@ A model maps a `Task` to columns with a row an origin: `forecast` and `forecast_
 column a horizon, `flags`, and the parameters it used.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.estimator import Estimator
 from roughdist.estimators.samples import Samples
+from roughdist.forecasts.target import Target
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,24 @@ class Task:
     horizons: tuple[int, ...]
     estimator: Estimator
     fou_estimator: Estimator
+    # One of `TARGETS`.
+    target: str
+    # The pooled models, by name, already given the same origins and their whole past.
+    pooled: Mapping[str, Callable[[], Columns]]
 
     @property
     def window(self) -> int:
         return int(self.origins.lengths[0])
+
+    def outcomes(self, horizon: int) -> Samples:
+        """The refits' windows, with each level replaced by the outcome that is reached there."""
+        reached = Target.of(self.target, horizon).reached(self.refits.values)
+        return Samples(reached, self.refits.starts, self.refits.lengths)
+
+    @cached_property
+    def stepwise(self) -> "Task":
+        """The task of forecasting the level at every step up to the longest horizon."""
+        return replace(self, horizons=tuple(range(1, max(self.horizons) + 1)), target="point")
 
     def windows(self) -> Iterator[tuple[Array, Array]]:
         """Batches of origins and their levels, contiguous for BLAS."""
