@@ -10,10 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from roughdist import checks
+from roughdist.analyses.engine.members import latest_before
 from roughdist.analyses.engine.variables import DIMENSIONS, labels
-from roughdist.errors import InputError
+from roughdist.arrays import Array
+from roughdist.errors import InputError, some
 
 _ROUGH_MODELS = ("fbm", "rfsv", "fou")
+# Stamps of a thinned path across which a value is held, when the asset did not trade on them.
+_STAMPS_BRIDGED = 2
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,14 @@ class Cuts:
         def by_level(part: xr.Dataset) -> xr.Dataset:
             if not self.hurst_bins:
                 return function(part)
-            level = self._level(part, hurst)
+            level = part["hurst_level"]
             edges = [-np.inf, *self.hurst_bins, np.inf]
             inside = ((level >= low) & (level < high) for low, high in itertools.pairwise(edges))
             parts = [function(part.assign(actual=part["actual"].where(mask))) for mask in inside]
             return _stack(parts, "hurst_bin", _spans(self.hurst_bins, "below", "from"))
 
+        if self.hurst_bins:
+            forecasts = forecasts.assign(hurst_level=self._level(forecasts, hurst))
         if self.periods is None:
             return by_level(forecasts)
         times = forecasts["time"].values
@@ -89,9 +95,28 @@ class Cuts:
             raise InputError(
                 f"hurst has the dimensions {hurst.dims}; select all but asset and time"
             )
-        return hurst.reset_coords(drop=True).reindex(
-            asset=forecasts["asset"], time=forecasts["time"]
-        )
+        assets = forecasts["asset"].values
+        if not hurst.get_index("asset").isin(assets).any():
+            raise InputError(
+                f"hurst is of {some(hurst['asset'].values, 3)}, and none of the assets here "
+                f"({some(assets, 3)}). Compute it from the same panel."
+            )
+        path = hurst.reset_coords(drop=True).sortby("time").reindex(asset=forecasts["asset"])
+        return _held(path, forecasts["time"].values)
+
+
+def _held(path: xr.DataArray, times: Array) -> xr.DataArray:
+    """The path's latest value at each of these times, for no longer than its own step."""
+    stamps = path["time"].values
+    latest, places = latest_before("hurst", stamps, times), np.searchsorted(times, stamps)
+    step = max(np.diff(places).max(initial=1), 1)
+    if np.count_nonzero(np.diff(places) > 1) > np.count_nonzero(np.diff(places) == 1):
+        for _ in range(_STAMPS_BRIDGED):
+            path = path.fillna(path.shift(time=1))
+    current = (latest >= 0) & (np.arange(len(times)) - places[latest] < step)
+    current &= (stamps[latest] >= times[0]) | (len(stamps) > latest + 1)
+    held = path.isel(time=np.maximum(latest, 0)).assign_coords(time=times)
+    return held.where(xr.DataArray(current, dims="time"))
 
 
 def _day(name: str, value: Any) -> str:

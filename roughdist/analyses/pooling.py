@@ -9,7 +9,7 @@ import numpy as np
 from roughdist.analyses.engine.inputs import Panel
 from roughdist.analyses.engine.rereading import reread_after
 from roughdist.analyses.engine.tiling import split
-from roughdist.analyses.engine.worker import one_blas_thread, reuse_freed_memory
+from roughdist.analyses.engine.worker import freed_memory_reused, single_blas_thread
 from roughdist.arrays import Array
 from roughdist.forecasts.pooled import regression
 from roughdist.forecasts.pooled.features import Design
@@ -60,9 +60,7 @@ def _lazily(design: Design, panel: Panel, earlier: list[Any]) -> Any:
 
 
 def _map(function: Callable[..., Array], *arguments: Any) -> Array:
-    one_blas_thread()
-    reuse_freed_memory()
-    with np.errstate(all="ignore"):
+    with single_blas_thread(), freed_memory_reused(), np.errstate(all="ignore"):
         return function(*arguments)
 
 
