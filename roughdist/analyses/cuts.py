@@ -109,14 +109,14 @@ def _held(path: xr.DataArray, times: Array) -> xr.DataArray:
     """The path's latest value at each of these times, for no longer than its own step."""
     stamps = path["time"].values
     latest, places = latest_before("hurst", stamps, times), np.searchsorted(times, stamps)
-    step = max(np.diff(places).max(initial=1), 1)
-    if np.count_nonzero(np.diff(places) > 1) > np.count_nonzero(np.diff(places) == 1):
+    steps, step = np.diff(np.unique(places)), 1
+    if len(steps) and np.median(steps) > 1:
+        step = steps[steps < 2 * np.median(steps)].max()  # a longer one is a hole in the path
         for _ in range(_STAMPS_BRIDGED):
             path = path.fillna(path.shift(time=1))
-    current = (latest >= 0) & (np.arange(len(times)) - places[latest] < step)
-    current &= (stamps[latest] >= times[0]) | (len(stamps) > latest + 1)
+    recent = (latest >= 0) & (np.arange(len(times)) - places[latest] < step)
     held = path.isel(time=np.maximum(latest, 0)).assign_coords(time=times)
-    return held.where(xr.DataArray(current, dims="time"))
+    return held.where(xr.DataArray(recent & (stamps[-1] >= times[0]), dims="time"))
 
 
 def _day(name: str, value: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from roughdist.analyses.backtest import BY_HORIZON, BacktestPlan, ModelSpec, TargetName
+from roughdist.analyses.clean import clean as cleaned
 from roughdist.analyses.engine.evaluate import evaluate
 from roughdist.analyses.engine.inputs import PanelLike, as_panel
 from roughdist.analyses.engine.tile import Tile, Windows
@@ -51,7 +52,8 @@ def forecast(
     Parameters
     ----------
     panel
-        Log volatility; or a store, or a file that `read_panel` needs no option for.
+        Log volatility; or the path of a store, or of a file that `read_panel` needs no option
+        for. A store's panel is cleaned if its study cleaned it.
     models
         Any of `backtest`'s models.
     horizons
@@ -83,9 +85,8 @@ def forecast(
     ('2013-03-01', "standard deviation of one day's log return, not annualised")
     """
     if isinstance(panel, str | os.PathLike):
-        from roughdist.panels.read import read_panel
-
-        panel = read_panel(panel)
+        panel, study = read_with_study(os.fspath(panel))
+        clean = clean and "clean" not in study
     plan = ForecastPlan(
         models=models,
         horizons=horizons,
@@ -107,6 +108,19 @@ def forecast(
     )
     result["origin"] = _origins(position, times)
     return _with_units(result, panel.attrs if isinstance(panel, xr.DataArray) else {})
+
+
+def read_with_study(source: str | list[str], **reading: Any) -> tuple[xr.DataArray, dict[str, Any]]:
+    """The panel and, if it is a results store's, the study's tables, whose [clean] is applied."""
+    import fsspec
+
+    from roughdist.panels.read import read_panel
+    from roughdist.panels.sources.zarr_source import is_zarr, root_attributes
+
+    panel, study = read_panel(source, **reading), {}
+    if isinstance(source, str) and panel.chunks and is_zarr(*(place := fsspec.url_to_fs(source))):
+        study = root_attributes(*place).get("settings", {})
+    return cleaned(panel, **study["clean"]) if "clean" in study else panel, study
 
 
 class ForecastPlan(BacktestPlan):
