@@ -8,11 +8,11 @@ from typing import Any
 import xarray as xr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from roughdist.analyses.engine.variables import labels
 from roughdist.errors import StoreError, some
 from roughdist.jobs.storage.location import JOB, Place
 from roughdist.jobs.storage.lock import running_job
 from roughdist.jobs.storage.store import DERIVED_GROUPS, FAILURES, Store
+from roughdist.zarr_files.frame import with_plain_labels
 
 _REMEDIES = {
     "unfinished": "Run the same `roughdist run` again to finish it.",
@@ -117,15 +117,7 @@ def open_results(
         if staged and not found.attrs["complete"]:
             files = _HalfMoved(files, staged.place.prefix)
         tree = xr.open_datatree(files, engine="zarr", chunks={}, consolidated=True)
-        return tree.map_over_datasets(_with_plain_labels)
-
-
-def _with_plain_labels(group: xr.Dataset) -> xr.Dataset:
-    """Text as the analyses return it: `idxmin` and others fail on NumPy's own string type."""
-    texts = {name: c for name, c in group.coords.items() if c.dtype.kind == "T"}
-    return group.assign_coords(
-        {name: (name, labels(c.values), c.attrs) for name, c in texts.items()}
-    )
+        return tree.map_over_datasets(with_plain_labels)
 
 
 def _zarr_store(place: Place) -> Any:

@@ -65,13 +65,12 @@ def run_study(
     cluster: str | None = None,
     workers: int | None = None,
     progress: bool = True,
+    panel: xr.DataArray | None = None,
 ) -> None:
     with place.explained("write"):
         _earlier_store(place, study)  # refuse at once, before a long read
-    panel = study.read()
-    levels = as_panel(panel)
-    for plan in study.plans.values():
-        plan.check(levels)
+    panel = study.read() if panel is None else panel
+    study, levels = study.settled(panel), as_panel(panel)
     with place.explained("write"), claimed(place) as claim, contextlib.ExitStack() as stack:
         session = Session(stack, claim, client, cluster, workers, progress)
         store = _earlier_store(place, study)

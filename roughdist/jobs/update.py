@@ -32,11 +32,11 @@ from roughdist.jobs.storage.location import Place
 from roughdist.jobs.storage.lock import claimed
 from roughdist.jobs.storage.staging import move_in, resumable
 from roughdist.jobs.storage.store import STAGING, Store
-from roughdist.jobs.storage.stored_array import Index
 from roughdist.jobs.storage.writer import TileWriter
 from roughdist.jobs.stored_study import stored_study
 from roughdist.jobs.study import Study, describe_source
 from roughdist.messages import counted, warn
+from roughdist.zarr_files.chunks import Index
 
 
 @dataclass(frozen=True)

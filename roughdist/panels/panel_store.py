@@ -1,21 +1,25 @@
 """The panel store: levels and their quality table in one Zarr 3 group."""
 
+import json
 import os
 import shutil
 import tempfile
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import fsspec
+import numpy as np
 import xarray as xr
+from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
+from roughdist.arrays import Array, Columns
 from roughdist.errors import InputError
 from roughdist.messages import failures_explained, redact
 from roughdist.panels.panel import ASSETS_PER_CHUNK
-from roughdist.panels.quality import QUALITY_VARIABLES, data_quality
+from roughdist.panels.quality import QUALITY_VARIABLES, quality_of_rows
 from roughdist.panels.read import read_panel
 from roughdist.panels.sources.zarr_source import PANEL_FORMAT, PANEL_FORMAT_KEY, root_attributes
 
@@ -27,10 +31,12 @@ def write_panel(
     store: str | os.PathLike[str],
     *,
     storage_options: Mapping[str, Any] | None = None,
+    inferred: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a panel, in memory or lazy, and its quality table to a path or URL.
 
     An earlier panel store there is replaced; anything else is left alone and is an error.
+    `inferred` is the reader's record of how it read the panel.
     """
     if not isinstance(panel, xr.DataArray) or "quantity" not in panel.attrs:
         raise InputError("write_panel takes a panel from read_panel or from a simulator")
@@ -39,9 +45,21 @@ def write_panel(
     with failures_explained("write", store, storage_options):
         filesystem, path = fsspec.url_to_fs(os.fspath(store), **(storage_options or {}))
         if isinstance(filesystem, LocalFileSystem):
-            _write_then_move(panel, Path(path).resolve())
+            _write_then_move(panel, inferred, Path(path).resolve())
         else:
-            _write(panel, os.fspath(store), storage_options)
+            if filesystem.exists(f"{path}/zarr.json"):
+                filesystem.rm(filesystem.find(path))
+            _write(panel, inferred, filesystem, path)
+
+
+def panel_group(panel: xr.DataArray) -> xr.Dataset:
+    """The variables and labels under which a panel is stored. The quality table is left at 0."""
+    quality = {
+        name: ("asset", np.zeros(len(panel), dtype), {"long_name": long_name, "units": units})
+        for name, (dtype, long_name, units) in QUALITY_VARIABLES.items()
+    }
+    unwanted = [name for name, c in panel.coords.items() if name == "dropped" or c.ndim != 1]
+    return xr.Dataset({"level": panel.drop_vars(unwanted), **quality})
 
 
 def check_target(store: str | os.PathLike[str], storage_options: Mapping[str, Any] | None) -> None:
@@ -56,8 +74,9 @@ def check_target(store: str | os.PathLike[str], storage_options: Mapping[str, An
         if filesystem.isdir(path):
             listed = filesystem.ls(path, detail=False)
             entries = {entry.rstrip("/").rpartition("/")[2] for entry in listed}
-            ours = entries <= _OWN_ENTRIES and PANEL_FORMAT_KEY in root_attributes(filesystem, path)
-            if ours or not entries:
+            attrs = root_attributes(filesystem, path)
+            own = _OWN_ENTRIES | set(attrs.get("labels", ()))
+            if (entries <= own and PANEL_FORMAT_KEY in attrs) or not entries:
                 return
     raise InputError(
         f"{redact(store)} holds something other than a panel store, and is left as it is. "
@@ -65,12 +84,12 @@ def check_target(store: str | os.PathLike[str], storage_options: Mapping[str, An
     )
 
 
-def _write_then_move(panel: xr.DataArray, target: Path) -> None:
+def _write_then_move(panel: xr.DataArray, inferred: Mapping[str, Any] | None, target: Path) -> None:
     # The old store outlives a failure, and may be the one that a lazy panel is read from.
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=f".{target.name}.unfinished-", dir=target.parent))
     try:
-        _write(panel, str(scratch / "new"), None)
+        _write(panel, inferred, LocalFileSystem(auto_mkdir=True), str(scratch / "new"))
         if target.exists():
             target.rename(scratch / "old")
         (scratch / "new").rename(target)
@@ -78,29 +97,58 @@ def _write_then_move(panel: xr.DataArray, target: Path) -> None:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _write(panel: xr.DataArray, store: str, storage_options: Mapping[str, Any] | None) -> None:
-    import zarr
-    from zarr.codecs import BloscCodec
+def _write(
+    panel: xr.DataArray,
+    inferred: Mapping[str, Any] | None,
+    filesystem: AbstractFileSystem,
+    path: str,
+) -> None:
+    # Zarr is slow to import, and reading a file does not need it.
+    from roughdist.zarr_files.chunks import ChunkedArray
+    from roughdist.zarr_files.frame import ROOT, frame_files, layout_of, nodes_of
 
-    assets, dates = panel.shape
-    if panel.chunks is not None:
-        panel = panel.chunk(asset=ASSETS_PER_CHUNK, time=-1)
-    quality = data_quality(panel)
-    if panel.chunks is not None:
-        quality = quality.chunk(asset=-1)
-    dataset = quality.assign(level=panel.drop_vars("dropped")).drop_encoding()
-    dataset.attrs = {PANEL_FORMAT_KEY: PANEL_FORMAT, "complete": False}
-    encoding: dict[str, Any] = {name: {"chunks": (assets,)} for name in QUALITY_VARIABLES}
-    encoding["time"] = {"units": "days since 1970-01-01", "dtype": "int64"}
-    encoding["level"] = {
-        "chunks": (min(assets, ASSETS_PER_CHUNK), dates),
-        # Only the runs of NaN compress, and LZ4 finds those at almost no cost.
-        "compressors": [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")],
+    def put(files: Mapping[str, bytes]) -> None:
+        filesystem.pipe({f"{path}/{key}": content for key, content in files.items()})
+
+    dataset, rows = panel_group(panel), min(len(panel), ASSETS_PER_CHUNK)
+    layouts = {
+        name: layout_of(variable, {"asset": rows} if name == "level" else {})
+        for name, variable in dataset.items()
     }
-    remote: dict[str, Any] = {"storage_options": dict(storage_options)} if storage_options else {}
-    dataset.to_zarr(store, mode="w", zarr_format=3, consolidated=False, encoding=encoding, **remote)
-    group = zarr.open_group(store, mode="r+", **remote)
-    group.attrs["complete"] = True
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(group.store)
+    optional = {"inferred": inferred, "labels": sorted({*map(str, dataset.coords)} - _OWN_ENTRIES)}
+    attrs = {PANEL_FORMAT_KEY: PANEL_FORMAT, "complete": False}
+    files = frame_files({"": (dataset, layouts)}, attrs | {k: v for k, v in optional.items() if v})
+    root = json.loads(files[ROOT])
+    # The root goes first: it marks the folder as ours, and as unfinished.
+    put({ROOT: files.pop(ROOT)})
+    put(files)
+    arrays = {name: ChunkedArray(name, node) for name, node in nodes_of(root).items()}
+    level, times = arrays["level"], panel["time"].values
+
+    def write_block(number: int, block: Array) -> Columns:
+        put(level.encode((number, 0), block))
+        return quality_of_rows(block, times)
+
+    blocks, dropped = _each_block(write_block, panel, rows)
+    quality = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    for name, column in (quality | {"dropped": dropped}).items():
+        put(arrays[name].encode((0,), column))
+    root["attributes"]["complete"] = True
+    put({ROOT: json.dumps(root).encode()})
+
+
+def _each_block(
+    function: Callable[[int, Array], Columns], panel: xr.DataArray, rows: int
+) -> tuple[list[Columns], Array]:
+    """The function's result on each block of assets, and `dropped`, from one pass over the data."""
+    dropped = panel["dropped"].data
+    if panel.chunks is None:
+        blocks = np.split(panel.values, range(rows, len(panel), rows))
+        with ThreadPoolExecutor() as threads:
+            return list(threads.map(function, range(len(blocks)), blocks)), np.asarray(dropped)
+    import dask
+
+    call = dask.delayed(function, pure=False)
+    lazy_blocks = panel.data.rechunk((rows, -1)).to_delayed(optimize_graph=False).ravel()
+    found, dropped = dask.compute([call(*pair) for pair in enumerate(lazy_blocks)], dropped)
+    return found, dropped

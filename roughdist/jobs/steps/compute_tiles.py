@@ -20,9 +20,10 @@ from roughdist.arrays import Array, Columns
 from roughdist.errors import JobError, some
 from roughdist.jobs.cluster.session import RETRIES, Session
 from roughdist.jobs.storage.store import DERIVED_GROUPS, FAILURES, Store
-from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.stored_array import StoredArray
 from roughdist.jobs.storage.writer import TileWriter
 from roughdist.jobs.study import Study
+from roughdist.zarr_files.chunks import Index
 
 
 def lazily(array: StoredArray, **chunks: int) -> da.Array:
@@ -70,7 +71,9 @@ def _submit(
 ) -> dict[Future, Callable[[], str]]:
     level, shape = store.arrays("panel")["level"], store.tile_shape(plan.name)
     assets, times = labels["asset"].values.astype(object), labels["time"].values
-    panel = Panel(lazily(level, asset=shape[0]), assets, times, None)
+    panel = Panel(
+        lazily(level, asset=shape[0]), assets, times, level.metadata["attributes"].get("quantity")
+    )
     stamps = times[:: plan.step]
     tiles = lazy_tiles(plan, panel, panel.data.chunks[0], split((len(stamps),), shape[-1]))
     written = tiles.map_blocks(

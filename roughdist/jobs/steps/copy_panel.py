@@ -13,11 +13,12 @@ from roughdist.errors import some
 from roughdist.jobs.cluster.session import Session
 from roughdist.jobs.steps.compute_tiles import day
 from roughdist.jobs.storage.store import Store
-from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.stored_array import StoredArray
 from roughdist.jobs.storage.writer import TileWriter
 from roughdist.messages import counted
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.quality import quality_of_rows
+from roughdist.zarr_files.chunks import Index
 
 
 def on_blocks(

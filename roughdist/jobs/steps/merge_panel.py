@@ -12,8 +12,9 @@ from roughdist.analyses.engine.evaluate import make_tile
 from roughdist.analyses.engine.plan import Plan
 from roughdist.arrays import Array
 from roughdist.jobs.steps.copy_panel import differs, write_block
-from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.stored_array import StoredArray
 from roughdist.jobs.storage.writer import TileWriter
+from roughdist.zarr_files.chunks import Index
 
 
 class Survey(NamedTuple):

@@ -3,26 +3,24 @@
 import datetime
 import json
 import platform
-import warnings
+from collections.abc import Hashable
 from importlib import metadata
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-import zarr
-from zarr.storage import MemoryStore
 
 from roughdist import __version__
 from roughdist.analyses.engine.evaluate import cross_section_dates, evaluate
-from roughdist.analyses.engine.inputs import Panel
+from roughdist.analyses.engine.inputs import Panel, asset_labels
 from roughdist.analyses.engine.tiling import panel_rows, tile_shape
 from roughdist.analyses.engine.variables import VARIABLES, blank
 from roughdist.jobs.storage.location import Place
 from roughdist.jobs.storage.store import DERIVED_GROUPS, FORMAT, ROOT, Store
-from roughdist.jobs.storage.stored_array import CODECS
 from roughdist.jobs.study import Study
-from roughdist.panels.quality import QUALITY_VARIABLES
+from roughdist.panels.panel_store import panel_group
+from roughdist.zarr_files.frame import Layout, frame_files, layout_of
 
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "dask", "distributed", "zarr")
 
@@ -41,10 +39,7 @@ def write_frame(
 ) -> Store:
     """Write an unfinished store with the labels and attributes of `panel`, and no values."""
     groups = _empty_results(study, panel)
-    files: dict[str, Any] = {}
-    memory = MemoryStore(files)
-    for name, dataset in groups.items():
-        _add_group(memory, name, dataset, shapes.get(name, []))
+    laid_out = {n: (data, _layouts(n, data, shapes.get(n, []))) for n, data in groups.items()}
     described: dict[str, Any] = {
         "roughdist_format": FORMAT,
         "complete": False,
@@ -56,11 +51,7 @@ def write_frame(
         | {name: metadata.version(name) for name in LIBRARIES},
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
-    zarr.open_group(memory).attrs.update(described | attrs)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(memory)
-    contents = {key: content.to_bytes() for key, content in files.items()}
+    contents = frame_files(laid_out, described | attrs)
     # The root goes first: it marks the folder as ours, and as unfinished.
     root = contents.pop(ROOT)
     place.put({ROOT: root})
@@ -70,49 +61,27 @@ def write_frame(
 
 def _empty_results(study: Study, panel: xr.DataArray) -> dict[str, xr.Dataset]:
     """What the public functions would return, lazily, so that a store holds just the same."""
-    coords = {dim: panel[dim].variable for dim in ("asset", "time")}
+    coords = {dim: panel[dim].variable for dim in ("asset", "time")} | asset_labels(panel)
     attrs = {key: value for key, value in panel.attrs.items() if isinstance(value, str)}
     level = xr.DataArray(da.empty(panel.shape, chunks=-1), coords, ("asset", "time"), attrs=attrs)
-    quality = {
-        name: ("asset", np.zeros(len(level), dtype), {"long_name": long_name, "units": units})
-        for name, (dtype, long_name, units) in QUALITY_VARIABLES.items()
-    }
-    groups = {"panel": xr.Dataset({"level": level, **quality})}
+    groups = {"panel": panel_group(level)}
     groups |= {name: evaluate(plan, level, checked=True) for name, plan in study.plans.items()}
     if study.scoring:
         # One asset stands in, since scoring's graph grows with their number.
         forecasts = groups["backtest"].isel(asset=[0])
         scores = study.scoring.by_asset(forecasts).isel(asset=np.zeros(len(level), int))
-        groups["score"] = scores.assign_coords(asset=coords["asset"])
+        groups["score"] = scores.assign_coords(asset=coords["asset"]).assign_coords(
+            asset_labels(groups["backtest"])
+        )
         groups["league"] = study.scoring.league(forecasts)
     return groups
 
 
-def _add_group(memory: MemoryStore, name: str, dataset: xr.Dataset, tile: list[int]) -> None:
-    labels = xr.Dataset(coords=dataset.coords, attrs=dataset.attrs).drop_encoding()
-    encoding = {
-        dim: {"chunks": (size,), "write_empty_chunks": True} for dim, size in labels.sizes.items()
-    }
-    labels.to_zarr(
-        memory, group=name, mode="a", zarr_format=3, consolidated=False, encoding=encoding
-    )
-    group = zarr.open_group(memory, path=name)
-    for key, variable in dataset.data_vars.items():
+def _layouts(group: str, dataset: xr.Dataset, tile: list[int]) -> dict[Hashable, Layout]:
+    layouts = {}
+    for name, variable in dataset.data_vars.items():
         sizes = dict(zip(("asset", "time"), tile, strict=False))
-        if key == "q_value" and name not in DERIVED_GROUPS:
+        if name == "q_value" and group not in DERIVED_GROUPS:
             sizes = {"time": cross_section_dates(dataset.sizes["asset"])}
-        group.create_array(
-            str(key),
-            shape=variable.shape,
-            dtype=variable.dtype,
-            chunks=tuple(sizes.get(str(dim), size) for dim, size in variable.sizes.items()),
-            fill_value=blank(str(key)) if key in VARIABLES else _unwritten(variable),
-            compressors=CODECS,
-            chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=[str(dim) for dim in variable.dims],
-            attributes=variable.attrs,
-        )
-
-
-def _unwritten(variable: xr.DataArray) -> float:
-    return np.nan if variable.dtype.kind == "f" else 0
+        layouts[name] = layout_of(variable, sizes, blank(str(name)) if name in VARIABLES else None)
+    return layouts

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from zarr.core.buffer.cpu import Buffer
-from zarr.storage import MemoryStore
 
 from roughdist.errors import StoreError
 from roughdist.jobs.storage.location import JOB, Place
-from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.stored_array import VERIFY, StoredArray, fetch
+from roughdist.zarr_files.chunks import Index
+from roughdist.zarr_files.frame import ROOT, nodes_of, open_labels
 
 FORMAT = 1
-ROOT = "zarr.json"
 # An update is computed here, as a store that holds only the chunks that change.
 STAGING = f"{JOB}/update"
 FAILURES = f"{JOB}/failures.txt"
@@ -70,7 +69,7 @@ class Store:
 
     @property
     def nodes(self) -> dict[str, Any]:
-        return dict(self.root["consolidated_metadata"]["metadata"])
+        return nodes_of(self.root)
 
     @property
     def groups(self) -> list[str]:
@@ -94,13 +93,18 @@ class Store:
 
     def arrays(self, group: str) -> dict[str, StoredArray]:
         """The group's variables, without its coordinates."""
+        return {name: array for name, array in self._members(group).items() if not array.is_label}
+
+    def label_arrays(self, group: str) -> dict[str, StoredArray]:
+        return {name: array for name, array in self._members(group).items() if array.is_label}
+
+    def _members(self, group: str) -> dict[str, StoredArray]:
         places = (self.place,) if self.base is None else (self.place, self.base)
-        found = {}
-        for path, node in self.nodes.items():
-            parent, _, name = path.rpartition("/")
-            if parent == group and node["dimension_names"] != [name]:
-                found[name] = StoredArray(places, path, node)
-        return found
+        return {
+            path.removeprefix(f"{group}/"): StoredArray(path, node, places)
+            for path, node in self.nodes.items()
+            if path.startswith(f"{group}/")
+        }
 
     def tiled(self, group: str) -> dict[str, StoredArray]:
         """The variables that a tile writes."""
@@ -110,7 +114,8 @@ class Store:
         return tuple(self.attrs["tile_shapes"][group])
 
     def tiles(self, group: str) -> list[Index]:
-        array = self.tiled(group)["observations" if group == "panel" else "nobs"]
+        tiled = self.tiled(group)
+        array = tiled["observations"] if group == "panel" else next(iter(tiled.values()))
         return list(np.ndindex(array.grid[-len(self.tile_shape(group)) :]))
 
     def missing_tiles(self, group: str, present: set[str]) -> list[Index]:
@@ -127,32 +132,26 @@ class Store:
         for group in self.groups:
             arrays = self.arrays(group)
             names = set(arrays) if group in DERIVED_GROUPS else {_ACROSS_ASSETS} & set(arrays)
-            if any(arrays[name].keys() - present for name in names):
+            if any(arrays[name].chunk_keys() - present for name in names):
                 missing.append(group)
         return missing
 
     def frame_keys(self) -> set[str]:
         """The files that are written before any result: metadata and coordinates."""
-        keys = {f"{path}/{ROOT}" for path in self.nodes}
-        for path, node in self.nodes.items():
-            if node.get("dimension_names") == [path.rpartition("/")[2]]:
-                keys |= StoredArray((), path, node).keys()
-        return keys
+        labels = (array for group in self.groups for array in self.label_arrays(group).values())
+        return {f"{path}/{ROOT}" for path in self.nodes}.union(*(a.chunk_keys() for a in labels))
 
     def coordinates(self, group: str) -> xr.Dataset:
         """The group's labels and attributes."""
-        keys = {key for key in self.frame_keys() if key.startswith(f"{group}/")}
-        labels = {key.split("/")[1] for key in keys if not key.endswith(ROOT)}
-        files = {
-            f"{group}/{ROOT}": json.dumps(
-                self.nodes[group] | {"consolidated_metadata": None}
-            ).encode()
-        }
-        for key in keys:
-            if key.split("/")[1] in labels:
-                files[key] = self.place.get(key) or b""
-        memory = MemoryStore({key: Buffer.from_bytes(content) for key, content in files.items()})
-        return xr.open_zarr(memory, group=group, consolidated=False, chunks=None, zarr_format=3)
+        labels = self.label_arrays(group).values()
+        nodes = {group: self.nodes[group]} | {array.path: array.metadata for array in labels}
+        chunks = {key: fetch(a.places, key) for a in labels for key in a.chunk_keys()}
+        try:
+            return open_labels(nodes, chunks, group)
+        except (ValueError, RuntimeError, OverflowError) as error:
+            raise StoreError(
+                f"{self.place}: the labels of {group} are damaged ({error}). {VERIFY}"
+            ) from None
 
 
 def chunk_of(array: StoredArray, tile: Index) -> Index:

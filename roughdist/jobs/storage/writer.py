@@ -13,7 +13,8 @@ from roughdist.arrays import Columns
 from roughdist.errors import JobError
 from roughdist.jobs.storage.location import Place
 from roughdist.jobs.storage.store import chunk_of
-from roughdist.jobs.storage.stored_array import Index, StoredArray
+from roughdist.jobs.storage.stored_array import StoredArray
+from roughdist.zarr_files.chunks import Index
 
 # Tiles that a worker may be writing while it computes. Beyond them, a slow store holds it back.
 _background_writes = threading.Semaphore(2)
