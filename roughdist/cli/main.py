@@ -13,7 +13,17 @@ from roughdist.cli.parser import Parser
 from roughdist.errors import DataWarning, RoughdistError
 
 # Each module has `register(commands)`, and imports numerical libraries only inside its handler.
-COMMANDS = ("demo", "fit", "run", "outputs", "ingest", "simulate", "methods", "replicate")
+COMMANDS = (
+    "demo",
+    "fit",
+    "forecast",
+    "run",
+    "outputs",
+    "ingest",
+    "simulate",
+    "methods",
+    "replicate",
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -16,6 +16,7 @@ from roughdist.estimators.table import METHODS
 COMMANDS = [
     "demo",
     "fit",
+    "forecast",
     "run",
     "update",
     "status",
