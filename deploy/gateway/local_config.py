@@ -9,7 +9,6 @@ import sys
 c = get_config()  # noqa: F821 (the server provides it)
 
 c.Proxy.address = f"127.0.0.1:{os.environ.get('GATEWAY_PORT', '8000')}"
-c.Proxy.api_address = "127.0.0.1:0"
 c.DaskGateway.address = "127.0.0.1:0"
 c.DaskGateway.backend_class = "dask_gateway_server.backends.local.UnsafeLocalBackend"
 

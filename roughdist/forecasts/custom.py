@@ -51,7 +51,7 @@ class CustomModel:
 
     def fingerprint(self) -> str:
         """Tells this model from an edited one, by its code and the values that it can reach."""
-        return self.user.settings["code"]
+        return self.user.fingerprint.digest
 
     def __call__(self, task: Task) -> Columns:
         out = np.empty((2, len(task.origins), len(task.horizons)))

@@ -1,4 +1,4 @@
-"""Before any work: do the workers have this roughdist, and can they reach the store?"""
+"""Before any work: has the cluster this Python and this roughdist, and can it reach the store?"""
 
 import warnings
 from collections.abc import Callable
@@ -15,7 +15,26 @@ from roughdist.jobs.storage.lock import Claim
 _WATCHED = ("numba", "xarray", "zarr")
 
 
+def check_python(client: Client) -> None:
+    """Ask without sending code: one minor version's bytecode can crash another."""
+    found = client.get_versions()
+    here = _python(found["client"])
+    workers = {f"the worker {address}": versions for address, versions in found["workers"].items()}
+    for name, versions in {"the scheduler": found["scheduler"], **workers}.items():
+        if _python(versions) != here:
+            raise JobError(
+                f"{name} has Python {_python(versions)}, and this client has Python {here}. "
+                "Dask needs one minor version throughout: change the client's, or that of the "
+                "cluster's image or environment."
+            )
+
+
+def _python(versions: Any) -> str:
+    return ".".join(versions["host"]["python"].split(".")[:2])
+
+
 def check_workers(client: Client, claim: Claim) -> None:
+    """Call after `check_python`."""
     report = _version_reporter()
     here = report()
     found = {"the scheduler": client.run_on_scheduler(report)} | _on_workers(client, report)
@@ -40,7 +59,7 @@ def check_workers(client: Client, claim: Claim) -> None:
         raise JobError(
             f"{some(failed, 2)} cannot use the store: {next(iter(failed.values()))}. Put it on a "
             "file system that every worker mounts at the same path, or in object storage "
-            "(s3://…) with storage_options that let them write."
+            "(s3://, gs://, az://) with storage_options that let them write."
         )
 
 

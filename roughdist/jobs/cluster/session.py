@@ -5,6 +5,7 @@ import errno
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,9 @@ from distributed import Client, Future, KilledWorker, as_completed
 
 from roughdist.errors import JobError, RoughdistError, StoreError
 from roughdist.jobs.cluster.connect import connected
+from roughdist.jobs.cluster.dashboard import dashboard_link
 from roughdist.jobs.cluster.preflight import check_workers
+from roughdist.jobs.cluster.watch import LOST, Watch
 from roughdist.jobs.storage.lock import Claim
 from roughdist.messages import counted
 
@@ -34,11 +37,13 @@ class Session:
     @cached_property
     def client(self) -> Client:
         """Started on first use, so that a job with nothing to do starts no cluster."""
-        client = self.stack.enter_context(connected(self.given_client, self.cluster, self.workers))
-        if not client.nthreads():
-            self.say("Waiting for the cluster's first worker")
-            client.wait_for_workers(1)
+        where = (self.given_client, self.cluster, self.workers)
+        # A local dashboard takes a second to start, which is wasted on a log file.
+        watched = self.progress and _on_screen()
+        client = self.stack.enter_context(connected(*where, say=self.say, dashboard=watched))
         check_workers(client, self.claim)
+        if self.progress and (link := dashboard_link(client)):
+            self.say(f"Dashboard: {link}")
         return client
 
     def threads(self) -> int:
@@ -52,9 +57,12 @@ class Session:
         """The values of lazy collections. Any failure stops the job."""
         futures = self.client.compute(list(collections), retries=RETRIES)
         try:
-            return list(self.client.gather(futures))
+            with Watch(self.client, self.say).over(futures):
+                return list(self.client.gather(futures))
         except RoughdistError:
             raise
+        except CancelledError:
+            raise JobError(LOST) from None
         except Exception as error:
             raise JobError(f"{what} failed: {self._cause(error)}") from None
         finally:
@@ -64,12 +72,10 @@ class Session:
         """Wait for every tile. Then report those that failed, each as its function describes it."""
         failures: dict[str, list[str]] = {}
         try:
-            with self._bar(len(futures)) as bar:
+            with Watch(self.client, self.say).over(list(futures)), self._bar(len(futures)) as bar:
                 for future in as_completed(futures, loop=self.client.loop):
                     if future.status == "cancelled":
-                        raise JobError(
-                            "the cluster was lost. Finished tiles are kept: run the same command."
-                        )
+                        raise JobError(LOST)
                     if future.status == "error":
                         cause = self._cause(future.exception())
                         failures.setdefault(cause, []).append(futures[future]())
@@ -104,12 +110,15 @@ class Session:
             warnings.simplefilter("ignore")  # in Jupyter without ipywidgets it falls back to text
             from tqdm.auto import tqdm
 
-        logged = not sys.stderr.isatty() and "ipykernel" not in sys.modules
         hidden = not (self.progress and total)
         with tqdm(
-            total=total, unit="tile", disable=hidden, mininterval=15 if logged else 0.1
+            total=total, unit="tile", disable=hidden, mininterval=0.1 if _on_screen() else 15
         ) as bar:
             yield bar
+
+
+def _on_screen() -> bool:
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 def _report(failures: Mapping[str, list[str]], total: int) -> str:

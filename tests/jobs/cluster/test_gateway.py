@@ -1,7 +1,11 @@
 import os
+import runpy
 
+import pytest
 import support
 from dask_gateway import Gateway
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_cluster_is_created_scaled_used_and_shut_down(gateway, tmp_path):
@@ -25,3 +29,18 @@ def test_a_cluster_is_created_scaled_used_and_shut_down(gateway, tmp_path):
     assert "Traceback" not in (tmp_path / "log").read_text()
     assert Gateway(address).list_clusters() == []
     support.wait_until(lambda: not workers(), "the workers to end")
+
+
+def test_the_configuration_sets_only_options_that_the_server_has():
+    from dask_gateway_server.app import DaskGateway
+    from dask_gateway_server.backends.base import ClusterConfig
+    from dask_gateway_server.proxy import Proxy
+    from traitlets.config import Config
+
+    config = Config()
+    path = support.ROOT / "deploy" / "gateway" / "local_config.py"
+    runpy.run_path(str(path), {"get_config": lambda: config})
+    owners = {owner.__name__: owner for owner in (DaskGateway, ClusterConfig, Proxy)}
+    assert set(config) == set(owners)
+    for name, owner in owners.items():
+        assert set(config[name]) <= set(owner.class_trait_names(config=True))

@@ -13,6 +13,8 @@ import support
 
 import roughdist as rd
 
+pytestmark = pytest.mark.slow
+
 # It waits at a gate on the last days of one asset, so that a test can strike mid-job.
 MODEL = """
 import os, pathlib, time

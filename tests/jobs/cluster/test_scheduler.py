@@ -12,6 +12,8 @@ from distributed import Client, LocalCluster, Security
 import roughdist as rd
 from roughdist.jobs.storage.location import Place
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def tls(tmp_path):
