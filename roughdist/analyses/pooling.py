@@ -34,7 +34,7 @@ def pools(designs: Mapping[str, Design], panel: Panel) -> Any:
 def _in_memory(design: Design, panel: Panel) -> Pool:
     whole = (panel.data, panel.times)
     market = regression.market_means(design, _map(regression.market_sums, design, *whole))
-    return _solved(design, market, _map(regression.product_sums, design, market, *whole))
+    return regression.solve(design, market, _map(regression.product_sums, design, market, *whole))
 
 
 def _lazily(design: Design, panel: Panel, earlier: list[Any]) -> Any:
@@ -56,13 +56,9 @@ def _lazily(design: Design, panel: Panel, earlier: list[Any]) -> Any:
     sums = total(regression.market_sums, first)
     market = delayed(partial(regression.market_means, design), name="market_means")(sums)
     products = total(regression.product_sums, reread_after(panel.data, market), market)
-    return delayed(partial(_solved, design), name="coefficients")(market, products)
+    return delayed(partial(regression.solve, design), name="regression")(market, products)
 
 
 def _map(function: Callable[..., Array], *arguments: Any) -> Array:
     with single_blas_thread(), freed_memory_reused(), np.errstate(all="ignore"):
         return function(*arguments)
-
-
-def _solved(design: Design, market: Array, products: Array) -> Pool:
-    return Pool(market, regression.coefficients(design, products))

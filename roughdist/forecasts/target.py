@@ -28,7 +28,9 @@ class Target:
 
     def outcomes(self, levels: Array) -> Array:
         """At each position, the outcome of the forecast made there; NaN while it is to come."""
-        return np.append(self.reached(levels), np.full(self.horizon, np.nan))[self.horizon :]
+        later = np.full(len(levels), np.nan)
+        later[: -self.horizon] = self.reached(levels)[self.horizon :]
+        return later
 
 
 def trailing_mean(values: Array, span: int) -> Array:

@@ -20,18 +20,18 @@ _REACH = 4000
 
 
 class Kernels(NamedTuple):
-    # Values (time, series) to running means (time, mean, series).
+    # Values (series, time) to running means (series, mean, time).
     means: Callable[[Array], Array]
     # The weights (forecast, mean) on those, for a target.
     mixture: Callable[[Target], Array]
 
 
 def running_means(values: Array, spans: tuple[int, ...]) -> Array:
-    """Of the last `spans` rows, or of all while there are fewer: (time, span, series)."""
-    totals, counts = np.cumsum(values, axis=0), np.arange(1, len(values) + 1)[:, None]
+    """Of the last `spans` values, or of all while there are fewer: (series, span, time)."""
+    totals, counts = np.cumsum(values, axis=1), np.arange(1.0, values.shape[1] + 1)
     means = np.stack([totals] * len(spans), axis=1)
     for k, span in enumerate(spans):
-        means[span:, k] -= totals[:-span]
+        means[:, k, span:] -= totals[:, :-span]
         means[:, k] /= np.minimum(counts, span)
     return means
 

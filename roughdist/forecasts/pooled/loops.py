@@ -1,4 +1,4 @@
-"""The recursions behind the pooled models' features. Each row depends on earlier rows alone."""
+"""The recursions behind the pooled models' features. Each value depends on earlier ones alone."""
 
 import numpy as np
 
@@ -39,59 +39,91 @@ def clip(levels: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def fading_means(values: Array, ages: Array) -> Array:
-    """Exponentially weighted means (time, age, series) of values (time, series), by mean age."""
-    count, width = values.shape
-    means, weights = np.empty((count, len(ages), width)), np.zeros(len(ages))
-    decays = ages / (1 + ages)
-    for t in range(count):
-        for k in range(len(ages)):
-            weights[k] = decays[k] * weights[k] + 1
-            gain = 1 / weights[k]
-            for i in range(width):
-                before = means[t - 1, k, i] if t else 0.0
-                means[t, k, i] = before + gain * (values[t, i] - before)
+    """Exponentially weighted means (series, age, time) of values (series, time), by mean age."""
+    width, count = values.shape
+    means, gains = np.empty((width, len(ages), count)), np.empty(count)
+    for k in range(len(ages)):
+        decay, weight = ages[k] / (1 + ages[k]), 0.0
+        for t in range(count):
+            weight = decay * weight + 1
+            gains[t] = 1 / weight
+        for i in range(width):
+            total = 0.0
+            for t in range(count):
+                total = decay * total + values[i, t]
+                means[i, k, t] = total * gains[t]
     return means
 
 
 @kernel
-def by_weekday(sequels: Array, waits: Array, weekdays: Array) -> Array:
-    """The running mean of what followed the same weekday.
+def by_weekday(sequels: Array, waits: Array, weekdays: Array, means: Array) -> None:
+    """Write the running mean of what followed the same weekday.
 
-    ``sequels[t, j]`` is what followed observation t, and is known `waits[j]` observations later.
+    ``sequels[j, t]`` is what followed observation t, and is known `waits[j]` observations later.
     """
-    count, width = sequels.shape
-    means = np.empty((count, width))
-    totals, weights = np.zeros((7, width)), np.zeros((7, width))
-    for t in range(count):
-        for j in range(width):
-            if t >= waits[j]:
-                day = weekdays[t - waits[j]]
-                totals[day, j] = _WEEKDAY_MEMORY * totals[day, j] + sequels[t - waits[j], j]
-                weights[day, j] = _WEEKDAY_MEMORY * weights[day, j] + 1
-            means[t, j] = totals[weekdays[t], j] / (weights[weekdays[t], j] + _WEEKDAY_PRIOR)
-    return means
+    for j in range(len(sequels)):
+        totals, weights, wait = np.zeros(7), np.zeros(7), waits[j]
+        for t in range(len(weekdays)):
+            if t >= wait:
+                day = weekdays[t - wait]
+                totals[day] = _WEEKDAY_MEMORY * totals[day] + sequels[j, t - wait]
+                weights[day] = _WEEKDAY_MEMORY * weights[day] + 1
+            means[j, t] = totals[weekdays[t]] / (weights[weekdays[t]] + _WEEKDAY_PRIOR)
 
 
 @kernel
-def echoes(sequels: Array, waits: Array, days: Array, lags: Array) -> Array:
-    """The mean of what followed the days that lie each of `lags` days back, as far as known."""
-    count, width = sequels.shape
-    means, thens, cases = np.zeros((count, width)), np.full(len(lags), -1), np.empty(width)
-    for t in range(count):
-        for j in range(width):
-            cases[j] = _ECHO_PRIOR
-        for k in range(len(lags)):
-            day, then = days[t] - lags[k], thens[k]
+def echoes(sequels: Array, waits: Array, days: Array, lags: Array, means: Array) -> None:
+    """Write the mean of what followed the days that lie each of `lags` days back, where known."""
+    count = len(days)
+    # Where one lag leads to consecutive observations, a run of them is added at once.
+    starts, stops, backs = np.empty((3, len(lags) * count), np.int64)
+    runs = 0
+    for lag in lags:
+        then = 0
+        for t in range(count):
+            day = days[t] - lag
             if day < days[0]:
-                break
+                continue
             while days[then + 1] <= day:
                 then += 1
-            thens[k] = then
-            if day - days[then] <= _LONG_WEEKEND:
-                for j in range(width):
-                    known = then + waits[j] <= t
-                    means[t, j] += sequels[then, j] if known else 0.0
-                    cases[j] += 1.0 if known else 0.0
-        for j in range(width):
-            means[t, j] /= cases[j]
-    return means
+            if day - days[then] > _LONG_WEEKEND:
+                continue
+            if not (runs and stops[runs - 1] == t and backs[runs - 1] == t - then):
+                starts[runs], backs[runs] = t, t - then
+                runs += 1
+            stops[runs - 1] = t + 1
+    for j in range(len(sequels)):
+        totals, changes = np.zeros(count), np.zeros(count + 1)
+        for run in range(runs):
+            if backs[run] >= waits[j]:
+                changes[starts[run]] += 1
+                changes[stops[run]] -= 1
+                # Unsigned positions spare the check for negative ones.
+                back = np.uint64(backs[run])
+                for at in range(np.uint64(starts[run]), np.uint64(stops[run])):
+                    totals[at] += sequels[j, at - back]
+        cases = _ECHO_PRIOR
+        for t in range(count):
+            cases += changes[t]
+            means[j, t] = totals[t] / cases
+
+
+@kernel
+def file_cases(
+    values: Array,
+    errors: Array,
+    market: Array,
+    dates: Array,
+    horizons: Array,
+    first: int,
+    cases: Array,
+    asset: int,
+) -> None:
+    """Put (x − m, m, error) of each origin from `first` on in ``cases[target, outcome, asset]``."""
+    width = len(values)
+    for j in range(len(horizons)):
+        for t in range(first, len(dates) - horizons[j]):
+            case, means = cases[j, dates[t + horizons[j]], asset], market[j, dates[t]]
+            for i in range(width):
+                case[i], case[width + i] = values[i, j, t] - means[i], means[i]
+            case[2 * width] = errors[j, t]

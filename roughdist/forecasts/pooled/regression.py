@@ -4,8 +4,8 @@ With A an asset's anchor, s its scale, x its features and m their mean across as
 forecast is ``A + s·(b'(x − m) + c'm)``. One ridge regression gives (b, c) for the whole panel.
 
 1. `market_sums`, summed, become `market_means`.
-2. `product_sums`, summed, become `coefficients`.
-3. `predict` applies both.
+2. `product_sums`, summed, go to `solve`, which gives the `Pool`.
+3. `predict` applies it.
 """
 
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from roughdist.estimators.samples import groups
 from roughdist.forecasts.pooled.features import (
     CALENDAR_FEATURES,
     FEATURES,
+    YEAR,
     Design,
     Features,
     fading_mean,
@@ -34,107 +35,109 @@ _REFIT, _MEMORY = 10, 2500
 # Penalties, in horizons' worth of the anchor's squared errors. The market is one series however
 # many assets it holds, so its path is shrunk most.
 _RIDGE = np.repeat([0.3, 30.0, 1.0], [FEATURES, FEATURES - CALENDAR_FEATURES, CALENDAR_FEATURES])
-# The mean age of the squared errors behind the standard deviation, and their limit in scales.
-_ERROR_AGE, _LARGEST_ERROR = 250.0, 10.0
+# In scales, times √horizon: the most that an error adds to the standard deviation.
+_LARGEST_ERROR = 10.0
 _ASSETS_AT_ONCE = 8
 
 
 class Pool(NamedTuple):
-    """What is learnt from the whole panel."""
+    """What is learnt from the whole panel: the forecast is ``A + s·(slopes'x + common)``."""
 
-    market: Array  # (date, target, feature)
-    coefficients: Array  # (refit, target, regressor)
+    slopes: Array  # (feature, target, refit)
+    common: Array  # (target, date)
 
 
 def market_sums(design: Design, rows: Array, times: Array) -> Array:
-    """Sums (date, target, feature) of each asset's latest features, with their count last."""
-    sums, dates = np.zeros((len(times), len(design.targets), FEATURES + 1)), np.arange(len(times))
-    for observed, found in _each_asset(design, rows, times):
+    """Sums (feature, target, date) of each asset's latest features, with their count last."""
+    sums, dates = np.zeros((FEATURES + 1, len(design.targets), len(times))), np.arange(len(times))
+    for observed, found in _each_asset(design, rows, times, design.market_lag):
         latest = np.searchsorted(observed, dates, "right") - 1
         live = (latest >= WARM_UP) & (dates - observed[latest] <= _CARRIED)
-        sums[..., :-1] += found.offered[latest] * live[:, None, None]
-        sums[..., -1] += live[:, None]
+        found.values[..., 0] = 0  # the first observation is never live, so it can stand for none
+        sums[:-1] += found.values.take(latest * live, axis=2)
+        sums[-1] += live
     return sums
 
 
 def market_means(design: Design, sums: Array) -> Array:
-    """The means that may be used on each date: those of `market_lag` dates before."""
-    means, lag = np.zeros((*sums.shape[:2], FEATURES)), design.market_lag
-    known = sums[: max(len(sums) - lag, 0)]
-    means[lag:] = known[..., :-1] / np.maximum(known[..., -1:], 1)
-    return means
+    """The means (target, date, feature) that may be used on a date: those `market_lag` before."""
+    means, lag = np.zeros(sums[:-1].shape), design.market_lag
+    known = sums[..., : max(sums.shape[2] - lag, 0)]
+    means[..., lag:] = known[:-1] / np.maximum(known[-1], 1)
+    return np.ascontiguousarray(means.transpose(1, 2, 0))
 
 
 def product_sums(design: Design, market: Array, rows: Array, times: Array) -> Array:
-    """Sums (target, refit, ·, ·) of vv' for v = (regressors, error), by the outcome's date."""
+    """Sums (target, refit, ·, ·) of vv' for v = (x − m, m, error), by the outcome's date."""
+    from roughdist.forecasts.pooled.loops import file_cases
+
     refits, size = -(-len(times) // _REFIT), 2 * FEATURES + 1
     sums = np.zeros((len(design.targets), refits, size, size))
     for first in range(0, len(rows), _ASSETS_AT_ONCE):
         some = rows[first : first + _ASSETS_AT_ONCE]
         cases = np.zeros((len(design.targets), refits * _REFIT, len(some), size))
         for i, (observed, found) in enumerate(_each_asset(design, some, times)):
-            values = np.dstack([_regressors(found, market[observed]), found.error])
-            for j, h in enumerate(_horizons(design)):
-                cases[j, observed[WARM_UP + h :], i] = values[WARM_UP:-h, j]
+            file_cases(
+                found.values, found.error, market, observed, design.horizons, WARM_UP, cases, i
+            )
         cases = cases.reshape(*sums.shape[:2], -1, size)
         sums += cases.mT @ cases
     return sums
 
 
-def coefficients(design: Design, sums: Array) -> Array:
-    """The coefficients (refit, target, regressor), each from the outcomes before its refit."""
-    decay, penalty = np.exp(-_REFIT / _MEMORY), np.multiply.outer(_horizons(design), _RIDGE)
-    solved = np.empty((sums.shape[1] + 1, *penalty.shape))
+def solve(design: Design, market: Array, sums: Array) -> Pool:
+    """The regression at each refit, from the outcomes before it."""
+    decay, penalty = np.exp(-_REFIT / _MEMORY), np.multiply.outer(design.horizons, _RIDGE)
+    solved = np.zeros((len(sums), sums.shape[1] + 1, len(_RIDGE)))
     total, dates = np.zeros(sums[:, 0].shape), np.zeros(len(sums))
-    solved[0] = 0
     for refit, latest in enumerate(sums.swapaxes(0, 1), 1):
         total, dates = decay * total + latest, decay * dates + _REFIT * (latest[:, -1, -1] > 0)
         daily_loss = total[:, -1, -1] / np.maximum(dates, 1) + 1e-9
         ridge = (penalty * daily_loss[:, None])[..., None] * np.eye(len(_RIDGE))
-        solved[refit] = np.linalg.solve(total[:, :-1, :-1] + ridge, total[:, :-1, -1:])[..., 0]
-    return solved
+        solved[:, refit] = np.linalg.solve(total[:, :-1, :-1] + ridge, total[:, :-1, -1:])[..., 0]
+    own, of_market = np.split(solved, 2, axis=2)
+    common = np.vecdot(market, (of_market - own)[:, _refits(design, np.arange(market.shape[1]))])
+    return Pool(np.ascontiguousarray(own.transpose(2, 0, 1)), common)
 
 
 def predict(design: Design, pool: Pool, rows: Array, times: Array, origins: Array) -> Columns:
     """The forecasts made at `origins`, which are (row, date) pairs that have an observation."""
-    forecast, spread = np.empty((2, len(origins), len(design.targets)))
-    horizons, days = _horizons(design), _days(times)
+    forecast, spread = np.empty((2, len(design.targets), len(origins)))
+    horizons, days = design.horizons, _days(times)
+    counted = np.arange(len(times)) >= WARM_UP + horizons[:, None]
+    weights = fading_mean(counted * 1.0, YEAR)
     for row, index in groups(origins[:, 0]):
         dates = origins[index, 1]
         observed = np.flatnonzero(np.isfinite(rows[row, : dates.max() + 1]))
-        levels = rows[row, observed]
-        found = features(design, levels, None if days is None else days[observed])
-        # Another asset's outcome on the same date may come later in the day.
-        refit = np.maximum(observed + 1 - max(design.market_lag, 1), 0) // _REFIT
-        correction = np.vecdot(_regressors(found, pool.market[observed]), pool.coefficients[refit])
+        found = features(design, rows[row, observed], None if days is None else days[observed])
+        slopes = pool.slopes.take(_refits(design, observed), axis=2)
+        correction = np.einsum("fht,fht->ht", found.values, slopes) + pool.common.take(observed, 1)
         means = found.anchor + found.scale * correction
-        errors = np.column_stack([target.outcomes(levels) for target in design.targets]) - means
-        squares = np.fmin(errors**2, horizons * (_LARGEST_ERROR * found.scale) ** 2)
-        squares[:WARM_UP] = 0
-        counted = np.arange(len(levels))[:, None] >= WARM_UP + horizons
+        largest = horizons[:, None] * (_LARGEST_ERROR * found.scale) ** 2
+        squares = np.fmin((found.outcomes - means) ** 2, largest)
+        squares[:, :WARM_UP] = 0
         at = np.searchsorted(observed, dates)
-        total = fading_mean(when_known(squares, horizons), _ERROR_AGE)[at]
-        forecast[index] = means[at]
-        spread[index] = np.sqrt(total / fading_mean(counted * 1.0, _ERROR_AGE)[at])
-    return {"forecast": forecast, "forecast_sd": spread}
+        total = fading_mean(when_known(squares, horizons), YEAR)
+        forecast[:, index] = means.take(at, 1)
+        spread[:, index] = np.sqrt(total.take(at, 1) / weights.take(at, 1))
+    return {"forecast": forecast.T, "forecast_sd": spread.T}
 
 
-def _each_asset(design: Design, rows: Array, times: Array) -> Iterator[tuple[Array, Features]]:
+def _refits(design: Design, dates: Array) -> Array:
+    """The refit in force. Another asset's outcome on the same date may come later in the day."""
+    return np.maximum(dates + 1 - max(design.market_lag, 1), 0) // _REFIT
+
+
+def _each_asset(
+    design: Design, rows: Array, times: Array, later: int = 0
+) -> Iterator[tuple[Array, Features]]:
     """The dates and the features of each asset that is long enough to count."""
     days = _days(times)
     for row in rows:
         observed = np.flatnonzero(np.isfinite(row))
         if len(observed) > WARM_UP:
             own_days = None if days is None else days[observed]
-            yield observed, features(design, row[observed], own_days)
-
-
-def _regressors(found: Features, market: Array) -> Array:
-    return np.concatenate([found.own - market, market], axis=2)
-
-
-def _horizons(design: Design) -> Array:
-    return np.array([target.horizon for target in design.targets])
+            yield observed, features(design, row[observed], own_days, later)
 
 
 def _days(times: Array) -> Array | None:
