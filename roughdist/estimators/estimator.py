@@ -51,9 +51,8 @@ class Estimator:
     def check_length(self, length: int) -> None:
         if self.method.faster and length > QUADRATIC_LIMIT:
             raise InputError(
-                f"{self.name} costs time in the square of the length, and takes at most "
-                f"{QUADRATIC_LIMIT:,} observations, not {length:,}. Use {self.method.faster!r}, "
-                "or a shorter stretch of time."
+                f"{self.name} takes at most {QUADRATIC_LIMIT:,} observations, not {length:,}. "
+                f"Use {self.method.faster!r}, or a shorter stretch of time."
             )
 
     def check_errors(self) -> None:

@@ -72,12 +72,8 @@ class Sandwich:
             return fitted
         from roughdist.estimators.numerics.cross_moments import fourth_moment_ratios
 
-        arrays = samples.values, samples.starts, samples.lengths
-        ratios = fourth_moment_ratios(
-            *(np.require(array, requirements=["C", "W"]) for array in arrays),
-            fgn_autocovariance(1, KNOTS),
-            _taps(self),
-        )
+        correlations = fgn_autocovariance(1, KNOTS)
+        ratios = fourth_moment_ratios(*samples.for_kernel(), correlations, _taps(self))
         factors = np.sqrt(np.where((ratios > 0) & (ratios < np.inf), ratios, np.nan))
         pairs = zip(self.scores, factors, strict=True)
         return fitted | {

@@ -55,6 +55,11 @@ class Samples:
     def __getitem__(self, index: Array | slice) -> "Samples":
         return Samples(self.values, self.starts[index], self.lengths[index])
 
+    def for_kernel(self) -> list[Array]:
+        """The values, starts and lengths in one layout, so that a kernel compiles once."""
+        arrays = self.values, self.starts, self.lengths
+        return [np.require(array, requirements=["C", "W"]) for array in arrays]
+
     def series(self, position: int) -> Array:
         start = self.starts[position]
         return self.values[start : start + self.lengths[position]]
@@ -82,6 +87,15 @@ class Samples:
         for n, index in self.by_length():
             for part in slabs(index, BATCH_VALUES // n):
                 yield part, self.rows(part)
+
+    def stretches(self) -> tuple["Samples", Array]:
+        """Each run of overlapping samples as one, and the run that each sample belongs to."""
+        ends = self.starts + self.lengths
+        opens = np.ones(len(self) + 1, bool)
+        opens[1:-1] = (self.starts[1:] >= ends[:-1]) | (self.starts[1:] < self.starts[:-1])
+        opens[1:-1] |= ends[1:] < ends[:-1]
+        starts = self.starts[opens[:-1]]
+        return Samples(self.values, starts, ends[opens[1:]] - starts), opens[:-1].cumsum() - 1
 
     def constant(self) -> Array:
         """Where the increments are all equal, to rounding. Needs three levels a sample."""

@@ -41,14 +41,14 @@ class Method:
     function: Callable[..., Columns]
     model: str
     summary: str
-    # Rough microseconds a fit of 500 levels, which sizes tiles.
+    # Rough microseconds a rolling window of 500 levels, which sizes tiles.
     cost: float
     options: Mapping[str, Option] = field(default_factory=dict)
     # The fewest levels, as a number or a function of the options.
     minimum: int | Callable[[Mapping[str, Any]], int] = 64
     # Variables beyond the standard ones.
     extras: tuple[str, ...] = ()
-    # For a method of quadratic cost, the one to use past `QUADRATIC_LIMIT` levels.
+    # For a method that may run a quadratic recursion, the one past `QUADRATIC_LIMIT` levels.
     faster: str | None = None
     # Whether it returns a sigma or a kappa, which depend on dt.
     uses_dt: bool = True
@@ -95,7 +95,7 @@ METHODS: dict[str, Method] = {
         ml,
         "fBm",
         "exact likelihood, increments of mean zero",
-        70,
+        4,
         _SIGMA,
         faster="whittle",
         robust=robust.FBM,
@@ -104,7 +104,7 @@ METHODS: dict[str, Method] = {
         partial(ml, mean="plugin"),
         "fBm",
         "exact likelihood about the increments' sample mean",
-        70,
+        30,
         _SIGMA,
         faster="whittle",
         robust=robust.FBM,
@@ -113,7 +113,7 @@ METHODS: dict[str, Method] = {
         partial(ml, mean="profile"),
         "fBm",
         "modified profile likelihood, unknown mean",
-        80,
+        50,
         faster="whittle",
         robust=robust.FBM,
     ),
@@ -121,7 +121,7 @@ METHODS: dict[str, Method] = {
         ml_one_step,
         "fBm",
         "one scoring step from cof",
-        70,
+        10,
         _SIGMA,
         faster="whittle",
         robust=robust.FBM,
@@ -141,7 +141,7 @@ METHODS: dict[str, Method] = {
         scaling,
         "fBm",
         "scaling of absolute moments with the lag",
-        120,
+        4,
         {
             "lags": Option(30, _LAGS, "the longest lag"),
             "powers": Option(

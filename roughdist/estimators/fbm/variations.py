@@ -9,9 +9,10 @@ from scipy.special import poch
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.fbm.semiparametric import outside_unit_interval
 from roughdist.estimators.numerics.chebyshev import HURST
-from roughdist.estimators.samples import Samples, on_rows
+from roughdist.estimators.samples import Samples, on_rows, slabs
 
 _SCALING_NODES = np.array([0.001, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
+_MOST_SUMS = 1 << 20
 
 
 def cof(samples: Samples, dt: float) -> Columns:
@@ -54,27 +55,35 @@ def _cof_variance() -> Array:
 
 def log_moments(levels: Array, lags: int, powers: Sequence[float]) -> Array:
     """``log mean|y_{t+d} − y_t|^q``, with axes (row, q, d) for ``d = 1..lags``."""
-    moments = np.empty((len(levels), len(powers), lags))
-    for lag in range(1, lags + 1):
-        logs = np.log(np.abs(levels[:, lag:] - levels[:, :-lag]))
-        for i, power in enumerate(powers):
-            moments[:, i, lag - 1] = np.exp(power * logs).mean(axis=1)
-    return np.log(moments)
+    counts = levels.shape[1] - np.arange(1, lags + 1)
+    return _log_sums(Samples.of_rows(levels), lags, powers) - np.log(counts)
 
 
-@on_rows
-def scaling(levels: Array, dt: float, *, lags: int, powers: Sequence[float]) -> Columns:
+def _log_sums(samples: Samples, lags: int, powers: Sequence[float]) -> Array:
+    from roughdist.estimators.numerics.power_sums import power_sums
+
+    sums = power_sums(*samples.for_kernel(), lags, np.array(powers, float))
+    return np.log(sums, out=sums)
+
+
+def scaling(samples: Samples, dt: float, *, lags: int, powers: Sequence[float]) -> Columns:
     """``H = Σqζ_q / Σq²``, ζ_q being the slope of the log moment on ``log d``.
 
     After Gatheral, Jaisson and Rosenbaum (2018). The standard error is the delta method's under
     fBm; above H = ¾ it is too small.
     """
-    q = np.array(powers)
-    hurst = log_moments(levels, lags, powers) @ _slope_weights(lags) @ q / (q @ q)
+    q, slope = np.array(powers), _slope_weights(lags)
+    weights, hurst = np.outer(q / (q @ q), slope).ravel(), np.empty(len(samples))
+    for length, index in samples.by_length():
+        of_counts = q.sum() / (q @ q) * (slope @ np.log(length - np.arange(1, lags + 1)))
+        # Windows share sums within about their own length of each other.
+        for part in slabs(index, min(length - lags + 1, _MOST_SUMS // len(weights))):
+            logs = _log_sums(samples[part], lags, powers)
+            hurst[part] = logs.reshape(len(part), -1) @ weights - of_counts
     variance = np.interp(hurst, _SCALING_NODES, _scaling_variance(lags, tuple(powers)))
     return {
         "hurst": hurst,
-        "hurst_se": np.sqrt(variance / (levels.shape[1] - 1)),
+        "hurst_se": np.sqrt(variance / (samples.lengths - 1)),
         "flags": outside_unit_interval(hurst),
     }
 
