@@ -25,10 +25,12 @@ def register(commands: Commands) -> None:
 def _ingest(arguments: argparse.Namespace) -> None:
     from roughdist.messages import redact
     from roughdist.panels.ingest import ingest
+    from roughdist.panels.panel import describe_reading
     from roughdist.panels.quality import summarise_quality
     from roughdist.panels.sources.zarr_source import open_zarr_source
 
     panel = ingest(arguments.files, arguments.output, **input_options(arguments))
+    print(describe_reading(panel.attrs))
     print(summarise_quality(open_zarr_source(arguments.output, {}, None)))
     first, last = panel["time"].values[[0, -1]].astype("M8[D]")
     origin = panel.attrs.get("measure") or panel.attrs.get("kind")

@@ -1,24 +1,48 @@
 """Read an export once into a panel store, which every later command opens lazily."""
 
 import os
-from typing import Any
+from typing import Unpack
 
 import xarray as xr
 
 from roughdist.errors import InputError
 from roughdist.messages import redact
+from roughdist.panels.keywords import SourceKeywords
 from roughdist.panels.options import check_options
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.panel_store import check_target, write_panel
-from roughdist.panels.read import read_panel
+from roughdist.panels.read import Source, read_panel
 
 
-def ingest(source: Any, store: str | os.PathLike[str], **options: Any) -> xr.DataArray:
+def ingest(
+    source: Source, store: str | os.PathLike[str], **options: Unpack[SourceKeywords]
+) -> xr.DataArray:
     """Read `source` as `read_panel` does, and write it to `store` with its quality table.
 
-    `options` are the keywords of `read_panel`; `storage_options` serve whichever of the source
-    and the store is a URL. An earlier panel store is replaced, and nothing else ever is.
-    Returns the stored panel, lazily.
+    Parameters
+    ----------
+    source
+        Anything that `read_panel` takes.
+    store
+        The path or URL of the Zarr store. An earlier panel store there is replaced, and nothing
+        else ever is.
+    **options
+        The keywords of `read_panel`. `storage_options` serve whichever of the source and the
+        store is a URL.
+
+    Returns
+    -------
+    xarray.DataArray
+        The stored panel, lazily.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> stored = rd.ingest(rd.sample_panel(), "panel.zarr", where={"asset": ["AAPL", "IBM"]})
+    >>> stored["asset"].values.tolist()
+    ['AAPL', 'IBM']
+    >>> rd.read_panel("panel.zarr").equals(stored)
+    True
     """
     check_options(**options)
     store_options = options.get("storage_options") if "://" in str(store) else None

@@ -1,6 +1,6 @@
 """The panel itself: its labels, its attributes and the limits on its size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,32 @@ def attributes_of(kind: str, measure: str | None) -> dict[str, str]:
     return attrs | ({"measure": measure} if measure else {})
 
 
+def describe_reading(attrs: Mapping[Any, Any]) -> str:
+    """A line that says which kind and column were read, from a panel's attributes."""
+    quantity = attrs.get("quantity", "levels")
+    if "kind" not in attrs:
+        return f"Read {quantity}"
+    column = f" from {attrs['column']}" if "column" in attrs else ""
+    measure = f" ({attrs['measure']})" if "measure" in attrs else ""
+    return f"Read kind {attrs['kind']!r}{column}, as {quantity}{measure}"
+
+
+def own_coordinates(data: xr.Dataset | xr.DataArray, asset: str) -> dict[str, xr.Variable]:
+    """The coordinates that a user has put on the assets, such as a sector."""
+    return {
+        str(name): xr.Variable("asset", labels.values, labels.attrs, fastpath=True)
+        for name, labels in data.coords.items()
+        if labels.dims == (asset,) and name not in (asset, "asset", "time", "level", "dropped")
+    }
+
+
 def make_panel(
-    levels: Any, assets: Sequence[str], days: np.ndarray, dropped: Any, attrs: dict[str, Any]
+    levels: Any,
+    assets: Sequence[str],
+    days: np.ndarray,
+    dropped: Any,
+    attrs: dict[str, Any],
+    labels: Mapping[str, xr.Variable] | None = None,
 ) -> xr.DataArray:
     """Label (assets, time) levels, which may be a NumPy or a Dask array."""
     coords = {
@@ -51,6 +75,7 @@ def make_panel(
         "asset": xr.Variable("asset", np.array(assets, dtype=object), fastpath=True),
         "time": days.astype("M8[ns]"),
         "dropped": ("asset", dropped, DROPPED_ATTRS),
+        **(labels or {}),
     }
     return xr.DataArray(levels, dims=("asset", "time"), coords=coords, name="level", attrs=attrs)
 

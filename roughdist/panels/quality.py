@@ -5,7 +5,7 @@ import xarray as xr
 
 from roughdist.errors import InputError, some
 from roughdist.messages import counted
-from roughdist.panels.panel import DROPPED_ATTRS
+from roughdist.panels.panel import DROPPED_ATTRS, own_coordinates
 
 QUALITY_VARIABLES: dict[str, tuple[str, str, str]] = {
     "observations": ("int64", "days with a value", "1"),
@@ -65,8 +65,26 @@ def _quality_of_row(row: np.ndarray, days: np.ndarray) -> tuple[int, int, int, i
 def data_quality(panel: xr.DataArray) -> xr.Dataset:
     """A table by asset: observations, dropped values, longest hole, longest stale run, spikes.
 
-    `panel` comes from `read_panel`. A Dask-backed panel gives a lazy table. Holes are in
-    calendar days, so a weekend is 3; a series that never repeats has a stale run of 1.
+    Parameters
+    ----------
+    panel
+        Levels on `asset` and `time`, as from `read_panel`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Whole numbers on `asset`, lazy if the panel is. `observations` counts the days with a
+        value, and `dropped` the values made missing on reading. `longest_hole` is in calendar
+        days, so a weekend is 3. `longest_stale_run` is 1 for a series that never repeats.
+        `spikes` counts the observations that leap away and straight back, each way by over five
+        robust standard deviations of the asset's steps (median |step| / 0.6745).
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> quality = rd.data_quality(rd.sample_panel())
+    >>> quality["longest_hole"].sel(asset="IBM").item()  # the market shut in September 2001
+    7
     """
     if not isinstance(panel, xr.DataArray) or set(panel.dims) != {"asset", "time"}:
         raise InputError("data_quality takes a DataArray on asset and time, as read_panel returns")
@@ -87,12 +105,14 @@ def data_quality(panel: xr.DataArray) -> xr.Dataset:
     columns = {name: table[:, position] for position, name in enumerate(_MEASURED)}
     has_count = "dropped" in panel.coords
     columns["dropped"] = panel["dropped"].data if has_count else np.zeros(len(levels), np.int64)
+    labels = own_coordinates(panel, "asset")
+    labels = {name: label for name, label in labels.items() if name not in QUALITY_VARIABLES}
     return xr.Dataset(
         {
             name: ("asset", columns[name], {"long_name": long_name, "units": units})
             for name, (_, long_name, units) in QUALITY_VARIABLES.items()
         },
-        coords={"asset": panel["asset"].variable},
+        coords={"asset": panel["asset"].variable, **labels},
     )
 
 

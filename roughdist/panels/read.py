@@ -1,9 +1,10 @@
 """Files and frames to the (asset, time) panel."""
 
-import datetime
+import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import IO, Any, Protocol, TypeAlias, Unpack
 
+import pandas as pd
 import xarray as xr
 
 from roughdist.errors import InputError, some
@@ -12,6 +13,7 @@ from roughdist.panels.build.assemble import assemble
 from roughdist.panels.build.collect import Gatherer
 from roughdist.panels.build.from_panel import holds_levels, ready_panel
 from roughdist.panels.build.from_xarray import is_records, panel_of_arrays
+from roughdist.panels.keywords import SourceKeywords, spelt_out
 from roughdist.panels.options import ReadOptions, check_options
 from roughdist.panels.sources.dispatch import Arrays, Part, contents_of, damage_explained, parts_of
 from roughdist.panels.sources.files import File
@@ -20,79 +22,77 @@ from roughdist.panels.sources.header import NoTableError
 from roughdist.panels.sources.table import Table
 
 
-def read_panel(
-    source: Any,
-    *,
-    kind: str | None = None,
-    value: str | Sequence[str] | Mapping[str, str] | None = None,
-    asset: str | None = None,
-    time: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    start: str | int | datetime.date | None = None,
-    end: str | int | datetime.date | None = None,
-    dayfirst: bool | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    measure: str | None = None,
-    interval: str | datetime.timedelta | None = None,
-    session: str | Sequence[str | datetime.time] | None = None,
-    timezone: str | None = None,
-    stamp_timezone: str | None = None,
-    overnight: bool = False,
-    clip: Sequence[float] | None = None,
-    storage_options: Mapping[str, Any] | None = None,
-) -> xr.DataArray:
+class _ForeignFrame(Protocol):
+    """A Polars or Arrow table."""
+
+    @property
+    def schema(self) -> Any: ...
+
+
+_One: TypeAlias = (
+    str
+    | os.PathLike[str]
+    | IO[Any]
+    | pd.DataFrame
+    | pd.Series
+    | xr.DataArray
+    | xr.Dataset
+    | xr.DataTree
+    | _ForeignFrame
+)
+#: What `read_panel` takes: a path, URL, stream, frame or array, or a list or dict of them.
+Source: TypeAlias = _One | Sequence[_One] | Mapping[str, _One | Sequence[_One]]
+
+
+@spelt_out
+def read_panel(source: Source, **options: Unpack[SourceKeywords]) -> xr.DataArray:
     """Read an export as it comes into a panel of log volatility or log price.
+
+    The level is ½ ln v for a variance v, whether given or measured from a day's bar or intraday
+    prices, and ln σ for a volatility. For prices it is ln p, and for returns the running sum of
+    log returns. The unit of v, σ or p only shifts the level, and does not change H.
 
     Parameters
     ----------
     source
-        A path or URL (CSV, Parquet, Feather, Excel, NetCDF, Zarr; compressed or not), a folder,
-        glob or archive, a pandas, Polars, Arrow or xarray object, or a list or dict of these.
-    kind
-        What the values are. `variance`, `volatility`, `log-variance`, `log-volatility`, `ohlc`
-        and `intraday` give log volatility; `price`, `return` and `log-return` give log price.
-        It may be left out where the column names settle it.
-    value, asset, time
-        Column names, where they cannot be told. `value` may also list the assets of a wide
-        table, or name a bar's prices, as in ``{"high": "Hoch", "low": "Tief"}``.
-    where
-        Keep the rows whose column holds a value, or one of a list. The key "asset" works in
-        every layout.
-    start, end
-        The first and last day, month or year to keep, both inclusive.
-    dayfirst, decimal, encoding
-        Whether 01/02/2020 is in February, "." or ",", and a codec's name: detected if not given.
-    sheet
-        A workbook's sheet, by name or by position from 0, or "*" for all.
-    measure
-        For `ohlc`: `parkinson` (default), `garman-klass` or `rogers-satchell`. For `intraday`:
-        `realized-variance` (default) or `bipower`.
-    interval, session, overnight
-        For `intraday`: the sampling interval ("5min" by default), the market's hours
-        ("09:30-16:00"; all day by default), and whether to add the squared overnight return.
-    timezone, stamp_timezone
-        The market's time zone, and the zone of stamps that state none. By default every stamp
-        keeps the clock that it is written in.
-    clip
-        Bounds (low, high) on the values before logs are taken; for `ohlc` and `intraday`, on
-        the daily variance. By default nothing is clipped.
-    storage_options
-        Passed to fsspec for a URL.
+        A path or URL (CSV, Parquet, Feather, Excel, R, Stata, NetCDF, Zarr; compressed or not), a
+        folder, glob or archive, a pandas, Polars, Arrow or xarray object, or a list or dict of
+        these.
+    **options
+        Above all `kind`, which says what the values are and may be left out where the column
+        names settle it. ``help(read_panel)`` lists every option.
 
     Returns
     -------
-    A float64 DataArray "level" on (asset, time), NaN where missing. Values that have no finite
-    level are counted in its coordinate `dropped` and in a DataWarning. Zarr and Dask sources
-    give a lazy panel. A panel or store made by roughdist is not transformed again.
+    xarray.DataArray
+        The float64 "level" on (asset, time), NaN where missing. Its attributes `kind` and
+        `column` say what was read. Values that have no finite level are counted in its coordinate
+        `dropped` and in a DataWarning. Zarr and Dask sources give a lazy panel. A panel or store
+        made by roughdist is not transformed again.
 
     Raises
     ------
     InputError
         If an option is wrong, or the source is damaged or ambiguous.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> from pathlib import Path
+    >>> _ = Path("rv.csv").write_text("date,AAA,BBB\\n2024-01-02,4e-4,1e-4\\n2024-01-03,9e-4,\\n")
+    >>> panel = rd.read_panel("rv.csv", kind="variance")
+    >>> panel.attrs["quantity"]
+    'log volatility'
+    >>> panel.to_pandas().round(2)
+    time   2024-01-02  2024-01-03
+    asset
+    AAA         -3.91       -3.51
+    BBB         -4.61         NaN
     """
-    options = check_options(**{name: given for name, given in locals().items() if name != "source"})
+    return read_source(source, check_options(**options))
+
+
+def read_source(source: Source, options: ReadOptions) -> xr.DataArray:
     parts = parts_of(source, options)
     label = redact(parts[0].url) or parts[0].content.label
     if len({part.url or id(part) for part in parts}) > 1:
@@ -101,7 +101,7 @@ def read_panel(
     gatherer, empty = Gatherer(options), []
     for part in parts:
         with (
-            failures_explained("read", part.url or label, storage_options),
+            failures_explained("read", part.url or label, options.storage_options),
             damage_explained(part.content.label),
         ):
             try:
@@ -121,7 +121,7 @@ def read_panel(
         raise InputError(f"{label}: none of the files holds rows with a date and a number")
     if empty:
         warn(f"left out {counted(len(empty), 'file')} without dated rows of data: {some(empty)}")
-    with failures_explained("read", parts[0].url or label, storage_options):
+    with failures_explained("read", parts[0].url or label, options.storage_options):
         return assemble(gatherer, label)
 
 

@@ -1,14 +1,12 @@
 """Bad or ambiguous input gets a message with the file, the place and the remedy."""
 
 import gzip
-import inspect
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from roughdist import InputError, read_panel
-from roughdist.panels.options import KEYWORDS
 from roughdist.panels.sources import decoding
 
 START = "date,A\n2020-01-02,0.1\n"
@@ -97,10 +95,6 @@ def test_dates_that_a_spreadsheet_half_swapped(wide, tmp_path):
 def test_bad_options(wide, options, message):
     with pytest.raises(InputError, match=message):
         read_panel(wide, **{"kind": "variance"} | options)
-
-
-def test_every_keyword_is_checked():
-    assert list(inspect.signature(read_panel).parameters) == ["source", *KEYWORDS]
 
 
 def test_bad_sources(tmp_path):

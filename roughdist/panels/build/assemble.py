@@ -14,7 +14,8 @@ from roughdist.panels.build.collect import Gathered, Gatherer, Piece
 from roughdist.panels.measures.intraday import Prices, daily_variances, trading_days, warn_of_hours
 from roughdist.panels.measures.daily import doubt_about, to_levels
 from roughdist.messages import counted, option, warn
-from roughdist.panels.options import DAY, ReadOptions
+from roughdist.panels.options import DAY
+from roughdist.panels.options import ReadOptions
 from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
 from roughdist.panels.parsing.timestamps import order_in_doubt, possible_readings
 

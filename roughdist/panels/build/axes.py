@@ -12,7 +12,8 @@ from roughdist.errors import InputError, some, unknown
 from roughdist.panels.layout.value_columns import position_of
 from roughdist.panels.layout.detect import is_asset_key
 from roughdist.messages import option
-from roughdist.panels.options import DAY, ReadOptions
+from roughdist.panels.options import DAY
+from roughdist.panels.options import ReadOptions
 from roughdist.panels.panel import no_dates
 from roughdist.panels.parsing.timestamps import order_in_doubt, parse_stamps, possible_readings
 from roughdist.panels.sources.table import text_array, tidy
@@ -29,6 +30,13 @@ def asset_names(coordinate: xr.DataArray, label: str) -> list[str]:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{label}: these assets occur twice: {some(repeated)}. Keep one of each")
     return names
+
+
+def with_one_asset(data: xr.Dataset, asset: str) -> xr.Dataset:
+    """The axis of an asset that was picked with `.sel`, and the labels that lay on it."""
+    scalars = [name for name, labels in data.coords.items() if not labels.ndim and name != asset]
+    data = data.expand_dims(asset)
+    return data.assign_coords({name: data[name].variable.set_dims(asset) for name in scalars})
 
 
 def stamps_of(

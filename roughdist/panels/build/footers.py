@@ -9,7 +9,7 @@ from roughdist.errors import InputError
 from roughdist.panels.layout.detect import Layout
 from roughdist.messages import counted, warn
 from roughdist.panels.parsing.numbers import is_missing, is_number
-from roughdist.panels.options import as_text
+from roughdist.panels.cells import as_text
 from roughdist.panels.sources.table import Batch, Table, tidy
 
 _LONGEST_SUMMARY = 12  # rows of totals and averages under a table

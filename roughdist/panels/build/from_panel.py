@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError
-from roughdist.panels.build.axes import asset_names, daily_axis, filtered, stamps_of
+from roughdist.panels.build.axes import asset_names, daily_axis, filtered, stamps_of, with_one_asset
 from roughdist.panels.measures.daily import doubt_about
 from roughdist.messages import option, redact, warn
+from roughdist.panels.keywords import OPTIONS
+from roughdist.panels.option_checks import KINDS
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.panel import ASSETS_PER_CHUNK, announce_losses, check_size, make_panel
+from roughdist.panels.panel import ASSETS_PER_CHUNK, announce_losses, check_size, make_panel, own_coordinates
 
 _QUANTITIES = ("log volatility", "log price")
 
@@ -23,7 +25,7 @@ def ready_panel(data: xr.Dataset, options: ReadOptions, label: str, stored: bool
     """The panel in `level` and `dropped`. `stored` data are lazily indexed Zarr arrays."""
     attrs = _attributes(data["level"].attrs, options, label)
     if "asset" in data["level"].coords and "asset" not in data["level"].dims:
-        data = data.expand_dims("asset")  # one asset, picked with .sel
+        data = with_one_asset(data, "asset")
     if set(data["level"].dims) != {"asset", "time"}:
         raise InputError(f"{label} must lie on asset and time, not on {data['level'].dims}")
     data = filtered(data, options, "asset", label)
@@ -49,7 +51,7 @@ def ready_panel(data: xr.Dataset, options: ReadOptions, label: str, stored: bool
         values = level.data  # infinities went when the store was written
     else:
         values = level.data.map_blocks(_finite, meta=np.empty((0, 0)))
-    return make_panel(values, assets, days, dropped, attrs)
+    return make_panel(values, assets, days, dropped, attrs, own_coordinates(data, "asset"))
 
 
 def chunked(variable: xr.Variable) -> xr.Variable:
@@ -82,10 +84,9 @@ def _attributes(given: dict[str, Any], options: ReadOptions, label: str) -> dict
         "kind": options.kind not in (None, given.get("kind"), as_it_is),
         "value": bool(options.bar_columns) or options.values not in ((), ("level",)),
         "clip": options.clip,
-        "interval": options.interval_given,
-        "session": options.session,
-        "overnight": options.overnight,
     }
+    # The options that go with certain kinds all transform values.
+    unusable |= {name: getattr(options, name) for name, o in OPTIONS.items() if o.kinds != KINDS}
     for name, clashes in unusable.items():
         if clashes:
             origin = given.get("measure") or given.get("kind")

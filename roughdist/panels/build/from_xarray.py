@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.build.axes import asset_names, daily_axis, filtered, labels_of, stamps_of
+from roughdist.panels.build.axes import asset_names, daily_axis, filtered, labels_of, stamps_of, with_one_asset
 from roughdist.panels.layout.value_columns import Series, choose_fields, choose_series, position_of
 from roughdist.panels.measures.intraday import Prices, daily_variances, trading_days, warn_of_hours
 from roughdist.panels.measures.daily import Levels, doubt_about, to_levels
 from roughdist.panels.layout.detect import UNNAMED_ASSET
 from roughdist.messages import option, warn
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
+from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates, own_coordinates
 from roughdist.panels.build.from_panel import chunked
 from roughdist.panels.parsing.column_names import ASSET_NAMES, is_time_name, names_fields, plain
 
@@ -82,7 +82,9 @@ def panel_of_arrays(
         found = convert(*fields.values())
         levels, dropped = found.values, found.dropped
         announce_losses(label, kind, series.assets, dropped, found.clipped)
-    return make_panel(levels, series.assets, days, dropped, attributes_of(kind, options.measure))
+    attrs = attributes_of(kind, options.measure)
+    labels = own_coordinates(data, asset) if asset else {}
+    return make_panel(levels, series.assets, days, dropped, attrs, labels)
 
 
 def _glimpse(variable: xr.Variable) -> np.ndarray:
@@ -163,7 +165,7 @@ def _with_asset_axis(
         named.sort(key=lambda n: (n not in data.coords, ASSET_NAMES.index(plain(n))))
     asset = named[0] if named else None
     if asset:
-        data = _along(data, asset) if data[asset].ndim else data.expand_dims(asset)
+        data = _along(data, asset) if data[asset].ndim else with_one_asset(data, asset)
     others = [str(dim) for dim in data.dims if dim not in (time, asset)]
     if asset is None and len(others) == 1 and not names_fields(labels_of(data[others[0]])):
         asset = others.pop()

@@ -134,7 +134,7 @@ def _series(
         whole = [name for name in names if name in options.values]
         if whole:  # value="SPX.rv" names one asset's field
             at = names.index(whole[0])
-            one = dataclasses.replace(options, values=())
+            one = options.replacing(value=None)
             kind, _ = choose_fields([split[0][at]], one, label, lambda _: peek(at))
             series = Series(kind, [split[1][at]], {"value": [at]})
         else:

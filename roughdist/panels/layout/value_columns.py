@@ -8,7 +8,8 @@ import numpy as np
 from roughdist.errors import InputError, some, unknown
 from roughdist.messages import option, warn
 from roughdist.panels.measures.daily import bar_fields_of
-from roughdist.panels.options import KINDS, ReadOptions
+from roughdist.panels.option_checks import KINDS
+from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.column_names import meanings_of, names_fields, plain
 
 # Some values of the field at a position; empty when they are not at hand.

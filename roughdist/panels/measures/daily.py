@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.messages import option
-from roughdist.panels.options import BAR_FIELDS, MEASURES, PRICE_KINDS
+from roughdist.panels.option_checks import BAR_FIELDS, MEASURES, PRICE_KINDS
 
 # Adjusted bars are rounded field by field, so a close may pass the high by this much in logs.
 _BAR_ROUNDING = 1e-6

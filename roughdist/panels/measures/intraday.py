@@ -10,6 +10,7 @@ from roughdist.panels.options import DAY, ReadOptions
 
 MIN_RETURNS = 2
 _HOUR = DAY // 24
+_DEFAULT_INTERVAL = _HOUR // 12
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def daily_variances(prices: Prices, days: np.ndarray, options: ReadOptions) -> n
     day, _ = trading_days(prices.wall, options.session, bars)
     elapsed = (prices.wall - (options.session or (0,))[0]) % DAY
     # A tick on a grid time closes the interval before it; a bar there opens the one after.
-    slot = (elapsed - (not bars)) // options.interval
+    slot = (elapsed - (not bars)) // (options.interval or _DEFAULT_INTERVAL)
     new_day = np.r_[True, np.diff(day) != 0]
     sampled = np.r_[new_day[1:] | (np.diff(slot) != 0), True]
     number = np.cumsum(new_day) - 1  # of each price's day

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from roughdist.errors import InputError
-from roughdist.panels.options import as_text
+from roughdist.panels.cells import as_text
 from roughdist.panels.parsing.numbers import NumberReader
 from roughdist.panels.sources.files import File
 from roughdist.panels.sources.header import NoTableError

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from roughdist.panels.options import as_text
+from roughdist.panels.cells import as_text
 from roughdist.panels.parsing.numbers import NumberReader
 
 Batch = dict[int, pa.Array]

@@ -6,7 +6,8 @@ from typing import Any
 
 from roughdist.errors import InputError, some, unknown
 from roughdist.messages import option
-from roughdist.panels.options import ReadOptions, as_text
+from roughdist.panels.cells import as_text
+from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.numbers import NumberReader
 from roughdist.panels.parsing.timestamps import is_date
 from roughdist.panels.sources.files import File
