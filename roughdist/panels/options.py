@@ -20,6 +20,10 @@ class UnknownKeywordError(InputError, TypeError):
     """A TypeError too, which is what Python raises for a keyword that a function lacks."""
 
 
+class NothingChosenError(InputError):
+    """The source has rows, and the options leave none of them."""
+
+
 class ReadOptions(SimpleNamespace):
     """An attribute for each option of `keywords.py`, as its check returned it, or its default."""
 

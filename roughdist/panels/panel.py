@@ -1,7 +1,7 @@
 """The panel itself: its labels, its attributes and the limits on its size."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,12 +9,22 @@ import xarray as xr
 from roughdist.errors import InputError, some
 from roughdist.messages import counted, option, warn
 from roughdist.panels.measures.daily import measure_of, quantity_of, why_dropped
+from roughdist.panels.option_checks import RETURN_KINDS
+from roughdist.panels.options import NothingChosenError
 
 MAX_ASSETS = 1_000_000
 MAX_DATES = 100_000
 MAX_CELLS = 2_000_000_000  # 16 GB of float64; a lazy panel is not bound by it
 ASSETS_PER_CHUNK = 32
 DROPPED_ATTRS = {"long_name": "values made missing on reading", "units": "1"}
+
+
+class Reading(NamedTuple):
+    """A panel, and what an update needs to know of how it was read."""
+
+    panel: xr.DataArray | None  # None for a sequel without rows
+    inferred: dict[str, Any]  # the record of an `Inferred`
+    sessions: dict[str, np.ndarray] | None = None  # for overnight returns: `SESSION_PARTS`
 
 
 def check_size(source: str, assets: int, dates: int, *, in_memory: bool = True) -> None:
@@ -36,9 +46,12 @@ def check_size(source: str, assets: int, dates: int, *, in_memory: bool = True) 
         )
 
 
-def attributes_of(kind: str, measure: str | None) -> dict[str, str]:
+def attributes_of(kind: str, measure: str | None, column: str, days: np.ndarray) -> dict[str, str]:
     quantity, measure = quantity_of(kind), measure_of(kind, measure)
-    attrs = {"quantity": quantity, "kind": kind, "long_name": quantity, "units": "1"}
+    attrs = {"quantity": quantity, "kind": kind, "column": column}
+    attrs |= {"long_name": quantity, "units": "1"}
+    if kind in RETURN_KINDS:
+        attrs["summed_from"] = str(days.astype("M8[D]")[0])
     return attrs | ({"measure": measure} if measure else {})
 
 
@@ -95,6 +108,6 @@ def announce_losses(
 
 def no_dates(source: str, days: np.ndarray) -> InputError:
     span = f"its dates run from {days.min()} to {days.max()}" if len(days) else "it has no dates"
-    return InputError(
+    return NothingChosenError(
         f"{source}: nothing lies within {option('start')} and {option('end')}; {span}"
     )

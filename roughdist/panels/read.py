@@ -1,7 +1,8 @@
 """Files and frames to the (asset, time) panel."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import IO, Any, Protocol, TypeAlias, Unpack
 
 import pandas as pd
@@ -13,13 +14,15 @@ from roughdist.panels.build.assemble import assemble
 from roughdist.panels.build.collect import Gatherer
 from roughdist.panels.build.from_panel import holds_levels, ready_panel
 from roughdist.panels.build.from_xarray import is_records, panel_of_arrays
+from roughdist.panels.far_dates import question_far_dates
 from roughdist.panels.keywords import SourceKeywords, spelt_out
-from roughdist.panels.options import ReadOptions, check_options
+from roughdist.panels.options import NothingChosenError, ReadOptions, check_options
+from roughdist.panels.panel import Reading
+from roughdist.panels.sequel import Earlier, named_as_earlier, sequel_options
 from roughdist.panels.sources.dispatch import Arrays, Part, contents_of, damage_explained, parts_of
 from roughdist.panels.sources.files import File
-from roughdist.panels.sources.frames import table_of_pandas
-from roughdist.panels.sources.header import NoTableError
-from roughdist.panels.sources.table import Table
+from roughdist.panels.sources.frames import rearranged, table_of_pandas
+from roughdist.panels.sources.table import NoRowsError, NoTableError, Table
 
 
 class _ForeignFrame(Protocol):
@@ -89,40 +92,89 @@ def read_panel(source: Source, **options: Unpack[SourceKeywords]) -> xr.DataArra
     AAA         -3.91       -3.51
     BBB         -4.61         NaN
     """
-    return read_source(source, check_options(**options))
+    panel = read_source(source, options).panel
+    assert panel is not None  # only a sequel may be empty
+    return panel
 
 
-def read_source(source: Source, options: ReadOptions) -> xr.DataArray:
-    parts = parts_of(source, options)
-    label = redact(parts[0].url) or parts[0].content.label
-    if len({part.url or id(part) for part in parts}) > 1:
-        label += f" and {counted(len(parts) - 1, 'other')}"
+def read_source(
+    source: Source, keywords: Mapping[str, Any], earlier: Earlier | None = None
+) -> Reading:
+    """As `read_panel`, with what was inferred. With `earlier`, the source continues that panel."""
+    if earlier is None:
+        options = check_options(**keywords)
+        return _read(parts_of(source, options), options, options)
+    options = sequel_options(keywords, earlier)
+    try:
+        parts = parts_of(source, options)
+        reading = _read(parts, options, sequel_options(keywords, earlier, recall=False))
+    except (NoRowsError, NothingChosenError) as error:
+        if isinstance(error, NothingChosenError):
+            warn(f"nothing was read from {error}")
+        return Reading(None, dict(earlier.inferred))
+    if not isinstance(source, Mapping):
+        reading = reading._replace(panel=named_as_earlier(reading, earlier, _label_of(parts)))
+    # One odd night does not change how later files are read.
+    return reading._replace(inferred={**reading.inferred, **earlier.inferred})
 
-    gatherer, empty = Gatherer(options), []
+
+def _read(parts: list[Part], options: ReadOptions, for_levels: ReadOptions) -> Reading:
+    """`for_levels` are the options for a source that is a panel already."""
+    label = _label_of(parts)
+    found = _gathered(parts, options, label)
+    with _explained(parts[0], options):
+        if isinstance(found, Gatherer):
+            reading = assemble(found, label)
+        elif holds_levels(found.data):
+            panel = ready_panel(found.data, for_levels, found.label, found.stored)
+            return Reading(panel, dict(found.data.attrs.get("inferred", {})))
+        else:
+            reading = panel_of_arrays(found.data, options, found.label, found.name, found.stored)
+    if reading.panel is not None and not options.is_sequel:
+        question_far_dates(reading.panel["time"].values, label)
+    return reading
+
+
+def _gathered(parts: list[Part], options: ReadOptions, label: str) -> Gatherer | Arrays:
+    gatherer, empty = Gatherer(options), {}
     for part in parts:
-        with (
-            failures_explained("read", part.url or label, options.storage_options),
-            damage_explained(part.content.label),
-        ):
+        with _explained(part, options):
             try:
                 found = _open(part, options)
-            except NoTableError:
+            except NoTableError as error:
                 if len(parts) == 1:
                     raise
-                empty.append(part.content.label)
+                empty[part.content.label] = isinstance(error, NoRowsError)
                 continue
             if isinstance(found, Arrays):
                 if len(parts) == 1:
-                    return _panel_of(found, options)
+                    return found
                 found = [_table_of(found)]
             for table in found:
-                gatherer.add(table, alone=len(parts) == len(found) == 1)
-    if len(empty) == len(parts):
-        raise InputError(f"{label}: none of the files holds rows with a date and a number")
+                alone = len(parts) == len(found) == 1 and not table.is_member
+                gatherer.add(rearranged(table, options), alone)
+    if not gatherer.tables:
+        refusal = NoRowsError if all(empty.values()) else InputError
+        raise refusal(f"{label}: none of the files holds rows with a date and a number")
     if empty:
         warn(f"left out {counted(len(empty), 'file')} without dated rows of data: {some(empty)}")
-    with failures_explained("read", parts[0].url or label, options.storage_options):
-        return assemble(gatherer, label)
+    return gatherer
+
+
+def _label_of(parts: list[Part]) -> str:
+    label = redact(parts[0].url) or parts[0].content.label
+    if len({part.url or id(part) for part in parts}) > 1:
+        label += f" and {counted(len(parts) - 1, 'other')}"
+    return label
+
+
+@contextmanager
+def _explained(part: Part, options: ReadOptions) -> Iterator[None]:
+    with (
+        failures_explained("read", part.url or part.content.label, options.storage_options),
+        damage_explained(part.content.label),
+    ):
+        yield
 
 
 def _open(part: Part, options: ReadOptions) -> list[Table] | Arrays:
@@ -131,12 +183,6 @@ def _open(part: Part, options: ReadOptions) -> list[Table] | Arrays:
     if isinstance(found, Arrays) and not holds_levels(found.data) and is_records(found.data):
         return [_table_of(found)]
     return [found] if isinstance(found, Table) else found
-
-
-def _panel_of(arrays: Arrays, options: ReadOptions) -> xr.DataArray:
-    if holds_levels(arrays.data):
-        return ready_panel(arrays.data, options, arrays.label, arrays.stored)
-    return panel_of_arrays(arrays.data, options, arrays.label, arrays.name, arrays.stored)
 
 
 def _table_of(arrays: Arrays) -> Table:

@@ -5,33 +5,45 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.build.duplicates import conflict_at
-from roughdist.panels.parsing.dates import DAY_FIRST, MONTH_FIRST
-from roughdist.panels.build.collect import Gathered, Gatherer, Piece
-from roughdist.panels.measures.intraday import Prices, daily_variances, trading_days, warn_of_hours
-from roughdist.panels.measures.daily import doubt_about, to_levels
 from roughdist.messages import counted, option, warn
-from roughdist.panels.options import DAY
-from roughdist.panels.options import ReadOptions
-from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates
-from roughdist.panels.parsing.timestamps import order_in_doubt, possible_readings
+from roughdist.panels.build.collect import Gathered, Gatherer, Piece
+from roughdist.panels.build.dates import settle_dates, warn_of_shifted_days
+from roughdist.panels.build.duplicates import conflict_at
+from roughdist.panels.build.levels import levels_by, question_values
+from roughdist.panels.inferred import Inferred
+from roughdist.panels.layout.detect import UNNAMED_ASSET
+from roughdist.panels.measures.intraday import (
+    SESSION_PARTS,
+    Prices,
+    daily_variances,
+    trading_days,
+    warn_of_hours,
+)
+from roughdist.panels.options import DAY, NothingChosenError, ReadOptions
+from roughdist.panels.panel import (
+    Reading,
+    announce_losses,
+    attributes_of,
+    check_size,
+    make_panel,
+    no_dates,
+)
 
 _BLOCK_CELLS = 2**17  # levels are taken in blocks that stay in the processor's cache
 
 
-def assemble(gatherer: Gatherer, label: str) -> xr.DataArray:
+def assemble(gatherer: Gatherer, label: str) -> Reading:
     options = gatherer.options
     gatherer.check_filters(label)
     tables = [gathered for gathered in gatherer.tables if gathered.pieces]
     if not tables:
-        raise InputError(
+        raise NothingChosenError(
             f"{label}: no row {'meets every filter' if options.where else 'has a date'}"
         )
-    kind = tables[0].layout.series.kind
-    _settle_dates(tables, options)
+    series = tables[0].layout.series
+    kind, date_order = series.kind, settle_dates(tables, options, label)
     pieces = [piece for gathered in tables for piece in gathered.pieces]
 
     names = list(gatherer.assets)
@@ -41,52 +53,55 @@ def assemble(gatherer: Gatherer, label: str) -> xr.DataArray:
     _warn_of_twins(assets, label)
     _warn_of_periods(tables, assets, label)
 
+    sessions = None
     if kind == "intraday":
-        days, grids = _intraday_grid(tables, names, rank, options, label)
+        days, (variances, *parts) = _intraday_grid(tables, names, rank, options, label)
+        grids = {"value": variances}
+        sessions = dict(zip(SESSION_PARTS, parts, strict=True)) if parts else None
     else:
         days = _days_within(np.concatenate([p.wall // DAY for p in pieces]), options, label)
         check_size(label, len(assets), len(days))
-        _warn_of_shifted_days(days, pieces, options, label)
+        warn_of_shifted_days(days, pieces, options, label)
         grids = {role: _grid(tables, role, names, rank, days) for role in list(pieces[0].values)}
 
     levels = next(iter(grids.values()))
-    if doubt := doubt_about(levels, kind):
-        warn(f"{label}: {doubt}")
+    question_values(levels, series, assets, options, label)
+    convert = levels_by(series, options)
     dropped, clipped = np.zeros(len(assets), dtype=np.int64), 0
     step = max(1, _BLOCK_CELLS // len(days))
     for block in (slice(start, start + step) for start in range(0, len(assets), step)):
         fields = {role: grid[block] for role, grid in grids.items()}
-        found = to_levels(fields, kind, options.measure, options.clip)
+        found = convert(fields)
         levels[block], dropped[block] = found.values, found.dropped
         clipped += found.clipped
     announce_losses(label, kind, assets, dropped, clipped)
-    if all(np.isnan(row).all() for row in levels):
+    if not options.is_sequel and all(np.isnan(row).all() for row in levels):
         raise InputError(
             f"{label}: no value is usable as kind {kind!r}. Check {option('kind')} and "
             f"{option('value')}"
         )
-    attrs = attributes_of(kind, options.measure)
-    return make_panel(levels, assets, days.astype("M8[D]"), dropped, attrs)
+    attrs = attributes_of(kind, options.measure, series.description, days)
+    panel = make_panel(levels, assets, days.astype("M8[D]"), dropped, attrs)
+    return Reading(panel, _inferred(tables[0], date_order).record, sessions)
 
 
-def _settle_dates(tables: list[Gathered], options: ReadOptions) -> None:
-    """A file whose dates read both ways follows the other files, if they agree."""
-    columns = [[piece.stamps for piece in gathered.pieces] for gathered in tables]
-    possible = [
-        possible_readings(column, options.dayfirst, gathered.table.label)
-        for column, gathered in zip(columns, tables, strict=True)
-    ]
-    shown = {
-        readings[0]
-        for readings, column in zip(possible, columns, strict=True)
-        if len(readings) == 1 and any((s.days[0] != s.days[1]).any() for s in column)
-    } & {DAY_FIRST, MONTH_FIRST}
-    for gathered, column, readings in zip(tables, columns, possible, strict=True):
-        if len(readings) > 1 and len(shown) != 1:
-            raise order_in_doubt(column, gathered.table.label)
-        reading = readings[0] if len(readings) == 1 else min(shown)
-        for piece in gathered.pieces:
-            piece.wall, piece.instant = piece.stamps.resolve(reading, options)
+def _inferred(gathered: Gathered, date_order: str | None) -> Inferred:
+    table, layout = gathered.table, gathered.layout
+    names = table.header.names
+    by_file = layout.series.assets == [table.name or UNNAMED_ASSET]
+    return Inferred(
+        kind=layout.series.kind,
+        date_order=date_order,
+        separator=table.separator,
+        decimal=gathered.decimal,
+        encoding=table.guessed_encoding,
+        dates_across=table.dates_across,
+        names=names if table.header.made_up else None,
+        time=names[layout.time],
+        asset=None if layout.asset is None else names[layout.asset],
+        assets_from="column" if layout.asset is not None else "file" if by_file else "header",
+        fields=layout.series.names,
+    )
 
 
 def _days_within(days: np.ndarray, options: ReadOptions, label: str) -> np.ndarray:
@@ -136,7 +151,8 @@ def _grid(
 
 def _intraday_grid(
     tables: list[Gathered], names: list[str], rank: np.ndarray, options: ReadOptions, label: str
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The days, and a grid for each row of `daily_variances`."""
     pieces = [piece for gathered in tables for piece in gathered.pieces]
     has_opens = all("open" in piece.values for piece in pieces)
     stamps = np.concatenate([piece.wall for piece in pieces])
@@ -145,7 +161,8 @@ def _intraday_grid(
     days = _days_within(own_days[inside], options, label)
     check_size(label, len(names), len(days))
 
-    grid = np.full((len(names), len(days)), np.nan)
+    count = 1 + len(SESSION_PARTS) * options.overnight
+    grids = np.full((count, len(names), len(days)), np.nan)
     ties = unusable = 0
     for code, prices in _prices_by_asset(pieces, has_opens):
         repeated = (np.diff(prices.instant) == 0) & (np.diff(prices.close) != 0)
@@ -154,7 +171,7 @@ def _intraday_grid(
             raise conflict_at(tables, "value", code, names[code], instant=instant)
         ties += int(repeated.sum())
         unusable += int(np.sum(~(np.isfinite(prices.close) & (prices.close > 0))))
-        grid[rank[code]] = daily_variances(prices, days, options)
+        grids[:, rank[code]] = daily_variances(prices, days, options)
     if ties:
         warn(
             f"{label}: {counted(ties, 'tick')} shared a stamp with another price, and the median "
@@ -163,7 +180,7 @@ def _intraday_grid(
         )
     if unusable:
         warn(f"{label}: left out {counted(unusable, 'price')} (zero, negative or infinite)")
-    return days, {"value": grid}
+    return days, list(grids)
 
 
 def _prices_by_asset(pieces: list[Piece], has_opens: bool) -> Iterator[tuple[int, Prices]]:
@@ -206,17 +223,4 @@ def _warn_of_periods(tables: list[Gathered], assets: list[str], label: str) -> N
             f"{label}: each file was read as an asset ({some(assets, 3)}), but their dates never "
             "overlap. If they are periods of one asset, add a ticker column, or name it in "
             "Python: read_panel({'NAME': folder})"
-        )
-
-
-def _warn_of_shifted_days(
-    days: np.ndarray, pieces: list[Piece], options: ReadOptions, label: str
-) -> None:
-    """Local midnights east of Greenwich, written in UTC, put Mondays on Sundays."""
-    weekdays = np.bincount((days + 3) % 7, minlength=7)
-    late = any((piece.wall % DAY >= DAY // 2).any() for piece in pieces)
-    if late and weekdays[6] > 2 and not weekdays[5] and not options.timezone:
-        warn(
-            f"{label}: {weekdays[6]:,} stamps fall late on a Sunday. If they are the market's "
-            f"midnights written in UTC, give its {option('timezone')}"
         )

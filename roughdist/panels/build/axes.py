@@ -9,14 +9,15 @@ import pyarrow as pa
 import xarray as xr
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.panels.layout.value_columns import position_of
 from roughdist.panels.layout.detect import is_asset_key
-from roughdist.messages import option
-from roughdist.panels.options import DAY
-from roughdist.panels.options import ReadOptions
+from roughdist.panels.layout.value_columns import position_of
+from roughdist.panels.measures.intraday import advice_within_the_day
+from roughdist.panels.options import DAY, NothingChosenError, ReadOptions
 from roughdist.panels.panel import no_dates
-from roughdist.panels.parsing.timestamps import order_in_doubt, parse_stamps, possible_readings
-from roughdist.panels.sources.table import text_array, tidy
+from roughdist.panels.parsing.date_order import order_in_doubt, possible_readings
+from roughdist.panels.parsing.timestamps import parse_stamps
+from roughdist.panels.parsing.zones import question_zones
+from roughdist.panels.sources.table import NoRowsError, text_array, tidy
 
 
 def labels_of(coordinate: xr.DataArray) -> list[str]:
@@ -46,12 +47,15 @@ def stamps_of(
     index = coordinate.variable.to_index()
     cells = pa.array(index) if isinstance(index, pd.DatetimeIndex) else text_array(list(index))
     stamps = parse_stamps(cells)
-    if not len(cells) or not stamps.dated.all():
-        found = f"holds {cells[int(np.argmin(stamps.dated))]}" if len(cells) else "is empty"
-        raise InputError(f"{label}: the axis {coordinate.name!r} {found}, where a date should be")
-    readings = possible_readings([stamps], options.dayfirst, label)
+    if not len(cells):
+        raise NoRowsError(f"{label}: the axis {coordinate.name!r} is empty")
+    if not stamps.dated.all():
+        found = cells[int(np.argmin(stamps.dated))]
+        raise InputError(f"{label}: the axis {coordinate.name!r} holds {found}, which is no date")
+    readings = possible_readings([stamps], options, label)
     if len(readings) > 1:
         raise order_in_doubt([stamps], label)
+    question_zones(stamps.zones, options, label)
     return stamps.resolve(readings[0], options)
 
 
@@ -64,8 +68,8 @@ def daily_axis(wall: np.ndarray, options: ReadOptions, label: str) -> tuple[Any,
         raise no_dates(label, days)
     if len(repeats := np.flatnonzero(np.diff(days[order]).astype(np.int64) == 0)):
         raise InputError(
-            f"{label}: {days[order[repeats[0]]]} occurs more than once. Keep one value a day, or "
-            f"for prices within the day give {option('kind', 'intraday')}"
+            f"{label}: {days[order[repeats[0]]]} occurs more than once. "
+            + advice_within_the_day(options.kind or "price")
         )
     in_a_row = bool(np.all(np.diff(order) == 1))
     return slice(int(order[0]), int(order[-1]) + 1) if in_a_row else order, days[order]
@@ -80,8 +84,9 @@ def filtered(data: xr.Dataset, options: ReadOptions, asset: str | None, label: s
         else:
             name = names[position_of(key, names, label, "coordinate")]
         labels = labels_of(data[name])
-        for value in set(wanted).difference(labels):
-            raise InputError(f"{label}: {unknown(key, value, dict.fromkeys(labels))}")
+        absent = [value for value in wanted if value not in labels]
+        if absent and (len(absent) == len(wanted) or not options.is_sequel):
+            raise NothingChosenError(f"{label}: {unknown(key, absent[0], dict.fromkeys(labels))}")
         if data[name].ndim:
             data = data.isel({data[name].dims[0]: np.flatnonzero(np.isin(labels, wanted))})
     return data

@@ -8,15 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.panels.parsing.dates import NO_DAY
-from roughdist.panels.layout.detect import Layout, find_layout
 from roughdist.messages import option, warn
-from roughdist.panels.parsing.numbers import NotANumberError, NumberReader, is_number
-from roughdist.panels.options import ReadOptions
+from roughdist.panels.build.footers import UndatedRows
+from roughdist.panels.layout.detect import Layout, find_layout
+from roughdist.panels.measures.intraday import advice_within_the_day
+from roughdist.panels.option_checks import RETURN_KINDS
+from roughdist.panels.options import NothingChosenError, ReadOptions
 from roughdist.panels.panel import check_size
+from roughdist.panels.parsing.dates import NO_DAY
+from roughdist.panels.parsing.numbers import LETTER_CODES, NotANumberError, NumberReader, is_number
 from roughdist.panels.parsing.timestamps import Stamps, join_clock, parse_stamps
 from roughdist.panels.sources.table import Batch, Table, tidy
-from roughdist.panels.build.footers import UndatedRows
 
 _MOST_NAMES_SHOWN = 1000
 
@@ -40,6 +42,7 @@ class Gathered:
     table: Table
     layout: Layout
     pieces: list[Piece]
+    decimal: str | None = None
 
 
 class Gatherer:
@@ -68,7 +71,7 @@ class Gatherer:
         if not layout.value_columns:
             return
 
-        numbers = NumberReader(table.label, self.options.decimal, table.separator)
+        numbers = _number_reader(table, layout.series.kind, self.options)
         if table.separator:
             values = (cell for c in layout.value_columns[:200] for cell in table.sample[c])
             numbers.learn(values, (cell for column in table.sample[:200] for cell in column))
@@ -80,21 +83,25 @@ class Gatherer:
                 self._check_size(piece, gathered)
                 gathered.pieces.append(piece)
         undated.finish()
+        gathered.decimal = numbers.decimal
         foreign = (
             [name for name in self.assets if not name.isascii()] if table.guessed_encoding else []
         )
-        if foreign:
+        if not self.options.known_assets.issuperset(foreign):
             warn(
                 f"{table.label} is not UTF-8, and was read as {table.guessed_encoding}. If names "
                 f"such as {some(foreign, 3)} look wrong, give its {option('encoding')}"
             )
 
     def check_filters(self, label: str) -> None:
-        """Every value of `where` must have been met: one that was not is probably misspelt."""
+        """Every value of `where` must have been met: one that was not is probably misspelt.
+
+        A sequel need not have them all.
+        """
         for key, wanted in self.options.where.items():
-            for value in wanted:
-                if value not in self._matched[key]:
-                    raise InputError(f"{label}: {unknown(key, value, self._offered[key])}")
+            absent = [value for value in wanted if value not in self._matched[key]]
+            if absent and (len(absent) == len(wanted) or not self.options.is_sequel):
+                raise NothingChosenError(f"{label}: {unknown(key, absent[0], self._offered[key])}")
 
     def _wanted(self, key: str, cells: list[str], exact: bool) -> np.ndarray:
         """Which cells a filter keeps. Tickers match exactly, and other text in any case."""
@@ -195,11 +202,22 @@ class Gatherer:
             if moments > 2 * dates:
                 raise InputError(
                     f"{label}: the stamps fall within the day, about {moments / dates:,.0f} to "
-                    f"each. For prices, give {option('kind', 'intraday')}; anything else needs "
-                    "one row for each asset and day"
+                    f"each. {advice_within_the_day(gathered.layout.series.kind)}"
                 )
         self._days.update(distinct[self.options.keeps(distinct.astype("M8[D]"))].tolist())
         check_size(label, len(self.assets), len(self._days))
+
+
+def _number_reader(table: Table, kind: str, options: ReadOptions) -> NumberReader:
+    known = options.known
+    return NumberReader(
+        table.label,
+        options.decimal,
+        table.separator,
+        hint=known.decimal if known.separator == table.separator else None,
+        codes=LETTER_CODES if kind in RETURN_KINDS else (),
+        percent=options.percent,
+    )
 
 
 def _coded(column: pa.Array) -> tuple[np.ndarray, pa.Array]:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.errors import InputError
-from roughdist.panels.build.collect import Gathered
 from roughdist.messages import option
-from roughdist.panels.parsing.numbers import is_number
+from roughdist.panels.build.collect import Gathered
+from roughdist.panels.measures.intraday import advice_within_the_day
 from roughdist.panels.options import DAY
 from roughdist.panels.parsing.column_names import is_counter_name, meaning_of
+from roughdist.panels.parsing.numbers import is_number
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ def conflict_at(
     first = next(cells)
     second = next(cell for cell in cells if cell.value != first.value)
     table, other = first.source.table, second.source.table
+    if other is table and (error := table.second_table()):
+        return error
     (place, row), (other_place, other_row) = table.locate(first.row), other.locate(second.row)
     when = np.datetime64(first.wall, "ns").astype("M8[D]" if instant is None else "M8[s]")
 
@@ -46,7 +49,9 @@ def conflict_at(
         place, other_place = f"column {first.column + 1}", f"column {second.column + 1}"
         remedy = "Rename or remove one of the columns"
     elif first.wall != second.wall:
-        remedy = f"Their times of day differ: prices need {option('kind', 'intraday')}"
+        remedy = (
+            f"Their times of day differ. {advice_within_the_day(first.source.layout.series.kind)}"
+        )
     elif (column := _telling_column(first.source, row, other_row)) is not None:
         name = table.header.names[column]
         remedy = (

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from roughdist.errors import InputError
-from roughdist.panels.layout.detect import Layout
 from roughdist.messages import counted, warn
-from roughdist.panels.parsing.numbers import is_missing, is_number
 from roughdist.panels.cells import as_text
+from roughdist.panels.layout.detect import Layout
+from roughdist.panels.parsing.numbers import is_missing, is_number
 from roughdist.panels.sources.table import Batch, Table, tidy
 
 _LONGEST_SUMMARY = 12  # rows of totals and averages under a table
@@ -83,8 +83,8 @@ class UndatedRows:
     def _error(self, row: _Row) -> InputError:
         table = self._table
         problem = f"{row.stamp!r} is not a date" if row.stamp else "the date is missing"
-        return InputError(
+        return table.second_table() or InputError(
             f"{table.label}, {table.locate(row.number)[0]}, column "
             f"{table.header.title(self._layout.time)}: {problem}. Correct it (2020-01-31 always "
-            "works) or remove the row; a second table needs a file of its own"
+            "works) or remove the row"
         )

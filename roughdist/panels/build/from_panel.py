@@ -6,13 +6,19 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError
-from roughdist.panels.build.axes import asset_names, daily_axis, filtered, stamps_of, with_one_asset
-from roughdist.panels.measures.daily import doubt_about
 from roughdist.messages import option, redact, warn
+from roughdist.panels.build.axes import asset_names, daily_axis, filtered, stamps_of, with_one_asset
 from roughdist.panels.keywords import OPTIONS
+from roughdist.panels.measures.doubts import doubt_about
 from roughdist.panels.option_checks import KINDS
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.panel import ASSETS_PER_CHUNK, announce_losses, check_size, make_panel, own_coordinates
+from roughdist.panels.panel import (
+    ASSETS_PER_CHUNK,
+    announce_losses,
+    check_size,
+    make_panel,
+    own_coordinates,
+)
 
 _QUANTITIES = ("log volatility", "log price")
 

@@ -1,5 +1,6 @@
 """Anyone's xarray, NetCDF or Zarr arrays to a panel; lazy ones stay lazy."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,15 +8,39 @@ import numpy as np
 import xarray as xr
 
 from roughdist.errors import InputError, some
-from roughdist.panels.build.axes import asset_names, daily_axis, filtered, labels_of, stamps_of, with_one_asset
-from roughdist.panels.layout.value_columns import Series, choose_fields, choose_series, position_of
-from roughdist.panels.measures.intraday import Prices, daily_variances, trading_days, warn_of_hours
-from roughdist.panels.measures.daily import Levels, doubt_about, to_levels
-from roughdist.panels.layout.detect import UNNAMED_ASSET
-from roughdist.messages import option, warn
-from roughdist.panels.options import ReadOptions
-from roughdist.panels.panel import announce_losses, attributes_of, check_size, make_panel, no_dates, own_coordinates
+from roughdist.messages import option
+from roughdist.panels.build.axes import (
+    asset_names,
+    daily_axis,
+    filtered,
+    labels_of,
+    stamps_of,
+    with_one_asset,
+)
 from roughdist.panels.build.from_panel import chunked
+from roughdist.panels.build.levels import levels_by, question_values
+from roughdist.panels.inferred import Inferred
+from roughdist.panels.layout.detect import UNNAMED_ASSET
+from roughdist.panels.layout.fields import Fields
+from roughdist.panels.layout.value_columns import Series, choose_fields, choose_series, position_of
+from roughdist.panels.measures.daily import Levels
+from roughdist.panels.measures.intraday import (
+    SESSION_PARTS,
+    Prices,
+    daily_variances,
+    trading_days,
+    warn_of_hours,
+)
+from roughdist.panels.options import ReadOptions
+from roughdist.panels.panel import (
+    Reading,
+    announce_losses,
+    attributes_of,
+    check_size,
+    make_panel,
+    no_dates,
+    own_coordinates,
+)
 from roughdist.panels.parsing.column_names import ASSET_NAMES, is_time_name, names_fields, plain
 
 _GLIMPSE = (8, 500)  # assets and dates looked at to check a stored array against its kind
@@ -33,7 +58,7 @@ def is_records(data: xr.Dataset) -> bool:
 
 def panel_of_arrays(
     data: xr.Dataset, options: ReadOptions, label: str, name: str | None, stored: bool
-) -> xr.DataArray:
+) -> Reading:
     """`stored` data are lazily indexed Zarr arrays, which get their Dask chunks here."""
     data, time = _with_time_axis(data, options, label)
     data = data[[n for n, v in data.items() if time in v.dims and v.dtype.kind in "fiu"]]
@@ -45,15 +70,13 @@ def panel_of_arrays(
     variables = [v.variable.transpose(..., time) for v in data.data_vars.values()]
 
     def peek(position: int) -> np.ndarray:
-        values = _glimpse(variables[position]).ravel()
-        return values[np.isfinite(values)]
+        return _glimpse(variables[position]).ravel()
 
     if asset is None:
-        series = choose_series(names, options, label, name or UNNAMED_ASSET, peek)
+        series = choose_series(Fields.named(label, names, peek), options, name or UNNAMED_ASSET)
     else:
-        kind, chosen = choose_fields(names, options, label, peek)
-        assets = asset_names(data[asset], label)
-        series = Series(kind, assets, {role: [position] for role, position in chosen.items()})
+        series = choose_fields(Fields.named(label, names, peek), options)
+        series = replace(series, assets=asset_names(data[asset], label))
     kind = series.kind
 
     if kind == "intraday":
@@ -68,23 +91,31 @@ def panel_of_arrays(
     fields = {}
     for role, positions in series.fields.items():
         parts = [variables[position][..., wanted] for position in positions]
-        if role == "value" and (doubt := doubt_about(_glimpse(parts[0]), kind)):
-            warn(f"{label}: {doubt}")
+        if not fields and kind != "intraday":
+            question_values(_glimpse(parts[0]), series, series.assets, options, label)
         parts = [chunked(part) if stored else part for part in parts]
         fields[role] = parts[0].data if asset else np.stack([part.data for part in parts])
 
-    convert = partial(_levels, list(fields), kind, options, (wall, instant, days))
+    times, sessions = (wall, instant, days), None
     lazy = any(hasattr(field, "dask") for field in fields.values())
     check_size(label, len(series.assets), len(days), in_memory=not lazy)
     if lazy:
+        convert = partial(_levels, series, options, times)
         levels, dropped = _lazily(convert, list(fields.values()), len(days))
     else:
-        found = convert(*fields.values())
+        daily = _daily(series, options, times, *fields.values())
+        if kind == "intraday":
+            question_values(daily["value"], series, series.assets, options, label)
+            sessions = {part: daily.pop(part) for part in SESSION_PARTS if part in daily} or None
+        found = levels_by(series, options)(daily)
         levels, dropped = found.values, found.dropped
         announce_losses(label, kind, series.assets, dropped, found.clipped)
-    attrs = attributes_of(kind, options.measure)
+    attrs = attributes_of(kind, options.measure, series.description, days)
     labels = own_coordinates(data, asset) if asset else {}
-    return make_panel(levels, series.assets, days, dropped, attrs, labels)
+    by_file = series.assets == [name or UNNAMED_ASSET]
+    inferred = Inferred(kind=kind, fields=series.names, assets_from="file" if by_file else "header")
+    panel = make_panel(levels, series.assets, days, dropped, attrs, labels)
+    return Reading(panel, inferred.record, sessions)
 
 
 def _glimpse(variable: xr.Variable) -> np.ndarray:
@@ -95,18 +126,24 @@ def _glimpse(variable: xr.Variable) -> np.ndarray:
     return np.atleast_2d((corner[: _GLIMPSE[0]] if corner.ndim > 1 else corner).values)
 
 
-def _levels(
-    roles: list[str], kind: str, options: ReadOptions, times: tuple, *blocks: np.ndarray
-) -> Levels:
+def _daily(
+    series: Series, options: ReadOptions, times: tuple, *blocks: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each role's daily values, and any parts of the sessions."""
     arrays = [np.ascontiguousarray(block, dtype=np.float64) for block in blocks]
-    if kind != "intraday":
-        return to_levels(dict(zip(roles, arrays, strict=True)), kind, options.measure, options.clip)
+    if series.kind != "intraday":
+        return dict(zip(series.fields, arrays, strict=True))
     wall, instant, days = times
-    variances = np.empty((len(arrays[0]), len(days)))
-    for row, prices in enumerate(zip(*arrays, strict=True)):
-        ordered = Prices.in_order(wall, instant, *prices)
-        variances[row] = daily_variances(ordered, days.astype(np.int64), options)
-    return to_levels({"value": variances}, kind, clip=options.clip)
+    rows = [
+        daily_variances(Prices.in_order(wall, instant, *prices), days.astype(np.int64), options)
+        for prices in zip(*arrays, strict=True)
+    ]
+    return dict(zip(("value", *SESSION_PARTS), np.stack(rows, axis=1), strict=False))
+
+
+def _levels(series: Series, options: ReadOptions, times: tuple, *blocks: np.ndarray) -> Levels:
+    daily = _daily(series, options, times, *blocks)
+    return levels_by(series, options)({r: v for r, v in daily.items() if r not in SESSION_PARTS})
 
 
 def _lazily(convert: Any, fields: list[Any], dates: int) -> tuple[Any, Any]:

@@ -1,10 +1,12 @@
 """Headers that name a field and an asset at once: in two rows, or joined as in AAPL.Close."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 
 from roughdist.errors import InputError
-from roughdist.panels.layout.value_columns import Peek, Series, choose_fields, choose_series
+from roughdist.panels.layout.fields import Fields, Peek
+from roughdist.panels.layout.value_columns import Series, choose_fields, choose_series
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.column_names import (
     ASSET_NAMES,
@@ -29,19 +31,19 @@ def stacked_series(
         rows.reverse()
     fields, assets = rows
     distinct = list(dict.fromkeys(fields))
-    names_a_field = any(meanings_of(distinct)) or set(options.values) & set(distinct)
+    names_a_field = any(meanings_of(distinct)) or _asked(options) & set(distinct)
     if len(set(assets)) == len(assets) and not names_a_field:
         # The other row only annotates the assets, with a currency or a sector.
-        return choose_series(assets, options, label, assets[0], peek)
+        return choose_series(Fields.named(label, assets, peek), options, assets[0])
 
-    kind, chosen = choose_fields(
-        distinct, options, label, lambda p: peek(fields.index(distinct[p]))
+    chosen = choose_fields(
+        Fields.named(label, distinct, lambda p: peek(fields.index(distinct[p]))), options
     )
     positions: dict[tuple[str, str], int] = {}
     for position, pair in enumerate(zip(fields, assets, strict=True)):
         if positions.setdefault(pair, position) != position:
             raise InputError(f"{label}: two columns are called {' '.join(pair)!r}. Remove one")
-    wanted = {role: distinct[position] for role, position in chosen.items()}
+    wanted = chosen.names
     names = list(dict.fromkeys(asset for field, asset in positions if field in wanted.values()))
     for field in wanted.values():
         for asset in names:
@@ -49,15 +51,20 @@ def stacked_series(
                 raise InputError(
                     f"{label}: {asset} has no {field!r} column. Add it, or drop {asset}"
                 )
-    if kind == "price" and not options.values:
-        return _best_prices(fields, assets, wanted["value"], positions)
     columns = {role: [positions[field, a] for a in names] for role, field in wanted.items()}
-    return Series(kind, names, columns)
+    if chosen.kind == "price" and not options.values:
+        best = _best_prices(fields, assets, wanted["value"], positions)
+        names, columns = list(best), {"value": list(best.values())}
+    return dataclasses.replace(chosen, assets=names, fields=columns)
+
+
+def _asked(options: ReadOptions) -> set[str]:
+    return {*options.values, *options.bar_columns.values()}
 
 
 def _best_prices(
     fields: Sequence[str], assets: Sequence[str], best: str, positions: dict[tuple[str, str], int]
-) -> Series:
+) -> dict[str, int]:
     """When it adjusts the closes, yfinance gives an Adj Close only to tickers that failed."""
     closes = [field for field in dict.fromkeys(fields) if meaning_of(field) == "close"]
     columns = {}
@@ -67,19 +74,19 @@ def _best_prices(
         ]
         if found:
             columns[asset] = found[0]
-    return Series("price", list(columns), {"value": list(columns.values())})
+    return columns
 
 
 def _field_score(row: Sequence[str], labels: tuple[str, str], options: ReadOptions) -> tuple:
     """Evidence that this row names fields; `labels` are its own and the other row's."""
     distinct = list(dict.fromkeys(row))
     labelled = (plain(labels[0]) in FIELD_LABELS) + (plain(labels[1]) in ASSET_NAMES)
-    asked = any(name in distinct for name in options.values)
+    asked = any(name in distinct for name in _asked(options))
     return labelled, names_fields(distinct), asked, -len(distinct)
 
 
 def split_names(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
-    """The fields and assets of names such as AAPL.Close or Close_AAPL, or None if they are not.
+    """The fields and assets of names such as AAPL.Close, Close_AAPL or 906187(PH), or None.
 
     Every asset must have the same fields, so that BRK.B and LOW.N stay tickers.
     """
@@ -88,6 +95,7 @@ def split_names(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
     patterns = (
         r"(?P<asset>.+?)[._: ]+(?P<field>(adj(usted)?[._ ]*)?[^._: ]+)",
         r"(?P<field>(adj(usted)?[._ ]*)?[^._: ]+)[._: ]+(?P<asset>.+)",
+        r"(?P<asset>.+?) ?\((?P<field>[^()]+)\)",
     )
     for pattern in patterns:
         parts = [re.fullmatch(pattern, name, re.IGNORECASE) for name in names]

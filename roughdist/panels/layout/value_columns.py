@@ -1,30 +1,17 @@
 """Which columns hold the values, and of what kind, from their names and the options."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from roughdist.errors import InputError, some, unknown
-from roughdist.messages import option, warn
+from roughdist.messages import counted, option
+from roughdist.panels.layout.fields import ALSO_FITS, PRICES, Fields
 from roughdist.panels.measures.daily import bar_fields_of
 from roughdist.panels.option_checks import KINDS
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.parsing.column_names import meanings_of, names_fields, plain
+from roughdist.panels.parsing.column_names import names_fields, plain
 
-# Some values of the field at a position; empty when they are not at hand.
-Peek = Callable[[int], np.ndarray]
-
-_PRICES = ("adj close", "close", "price")
-_ALSO_FITS = {
-    "variance": ("realized",),
-    "volatility": ("realized", "vol"),
-    "log-variance": ("log realized",),
-    "log-volatility": ("log realized",),
-}
-_VOLATILITIES = (*_ALSO_FITS, "realized", "log realized")
-# As a daily volatility this would be 3% a year, which no traded index has had for long.
-_SURELY_A_VARIANCE = 0.002
+_VOLATILITIES = (*ALSO_FITS, "realized", "log realized")
 
 
 @dataclass(frozen=True)
@@ -34,6 +21,17 @@ class Series:
     kind: str
     assets: list[str]
     fields: dict[str, list[int]]
+    names: dict[str, str] = field(default_factory=dict)  # each role's field; none if wide
+    close: str | None = None  # the field of a bar's close, for advice
+    doubt: str | None = None  # about the choice
+
+    @property
+    def description(self) -> str:
+        """The columns, in words."""
+        names = list(self.names.values()) or self.assets
+        if not self.names and len(names) != 1:
+            return "each asset's column"
+        return f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"
 
 
 def position_of(wanted: str, names: Sequence[str], label: str, what: str = "column") -> int:
@@ -47,52 +45,102 @@ def position_of(wanted: str, names: Sequence[str], label: str, what: str = "colu
     raise InputError(f"{label}: {unknown(what, wanted, filter(None, names))}")
 
 
-def choose_series(
-    names: Sequence[str], options: ReadOptions, label: str, own_name: str, peek: Peek
-) -> Series:
+def choose_series(fields: Fields, options: ReadOptions, own_name: str) -> Series:
     """Columns that are either a column an asset, or the fields of one asset called `own_name`."""
-    if len(options.values) < 2 and (options.bar_columns or names_fields(names)):
-        kind, fields = choose_fields(names, options, label, peek)
-        return Series(kind, [own_name], {role: [column] for role, column in fields.items()})
+    names, wanted = fields.names, options.values
+    was_wide = options.known.assets_from == "header" and options.known_assets & set(names)
+    if len(wanted) < 2 and not was_wide:
+        are_fields = options.bar_columns or names_fields(names) or _recalled(fields, options)
+        if not are_fields and not wanted:
+            fields = fields.with_bars(expected=options.kind == "ohlc")
+            are_fields = fields.meanings != Fields.named("", names, fields.peek).meanings
+        if are_fields:
+            return replace(choose_fields(fields, options), assets=[own_name])
     if options.kind is None:
-        raise ask_for_kind(label)
+        raise ask_for_kind(fields.label)
     if options.kind == "ohlc":
-        raise _lacking("high", names, label)
-    columns = [position_of(name, names, label) for name in options.values] or range(len(names))
+        raise _lacking("high", fields)
+    if options.is_sequel:  # tonight's file may lack some of the assets
+        wanted = tuple(name for name in wanted if plain(name) in map(plain, names)) or wanted
+    columns = [position_of(name, names, fields.label) for name in wanted] or range(len(names))
     return Series(options.kind, [names[column] for column in columns], {"value": list(columns)})
 
 
-def choose_fields(
-    names: Sequence[str], options: ReadOptions, label: str, peek: Peek
-) -> tuple[str, dict[str, int]]:
-    """The kind, and the position among the fields of each role that it needs."""
+def choose_fields(fields: Fields, options: ReadOptions) -> Series:
+    """The kind, and the position among the fields of each role that it needs, with no assets."""
     if len(options.values) > 1:
         raise InputError(
-            f"{label}: {option('value')} takes one column here, since the assets are named "
+            f"{fields.label}: {option('value')} takes one column here, since the assets are named "
             f"elsewhere. To choose assets, use {option('where', {'asset': 'NAME'})}"
         )
-    meanings = meanings_of(names)
+    unnamed = set(fields.meanings).isdisjoint((*PRICES, *KINDS, *_VOLATILITIES))
+    if not options.value and (unnamed or options.kind == "ohlc"):
+        fields = fields.with_bars(expected=True)
+    recalled = _recalled(fields, options)
+    kind, chosen = (options.kind, recalled) if recalled else _roles(fields, options)
+    options.check_kind(kind)
+    closes = [name for name, m in zip(fields.names, fields.meanings, strict=True) if m in PRICES]
+    return Series(
+        kind,
+        [],
+        {role: [position] for role, position in chosen.items()},
+        {role: fields.names[position] for role, position in chosen.items()},
+        closes[0] if closes else None,
+        None if recalled else _doubt(kind, chosen, fields, options),
+    )
+
+
+def _recalled(fields: Fields, options: ReadOptions) -> dict[str, int]:
+    """The fields that the panel's first source was read from, if this one has them too."""
+    known = options.known
+    if options.value or options.kind != known.kind or set(known.fields.values()) - {*fields.names}:
+        return {}
+    if options.kind == "ohlc" and set(known.fields) != set(bar_fields_of(options.measure)):
+        return {}
+    roles = bar_fields_of(options.measure) if options.kind == "ohlc" else ("value", "open")
+    return {role: fields.names.index(known.fields[role]) for role in roles if role in known.fields}
+
+
+def _roles(fields: Fields, options: ReadOptions) -> tuple[str, dict[str, int]]:
+    names, label = fields.names, fields.label
     named = {role: position_of(name, names, label) for role, name in options.bar_columns.items()}
     chosen = position_of(options.values[0], names, label) if options.values else None
-    kind = options.kind or _kind_by_name(meanings, chosen, label, peek)
+    kind = options.kind or _kind_by_name(fields, chosen)
     if kind == "ohlc":
         if chosen is not None:
             raise InputError(
                 f"{label}: kind 'ohlc' reads several columns, so name them by role, as in "
                 f"{option('value', {'high': 'High', 'low': 'Low'})}, or leave the option out"
             )
-        return kind, _bar(bar_fields_of(options.measure), named, names, meanings, label)
-    if kind == "intraday" and chosen is None and (named or {"open", "close"} <= set(meanings)):
-        bar = _bar(("open", "close"), named, names, meanings, label)
+        return kind, _bar(bar_fields_of(options.measure), named, fields)
+    if kind == "intraday" and chosen is None and (named or {"open", "close"} <= {*fields.meanings}):
+        bar = _bar(("open", "close"), named, fields)
         return kind, {"value": bar["close"], "open": bar["open"]}
-    if chosen is None:
-        chosen = _value_column(kind, names, meanings, label, peek)
-    if meanings[chosen] in KINDS and meanings[chosen] not in (kind, "price"):
-        warn(
-            f"{label}: the column {names[chosen]!r} was read as kind {kind!r}, against its name. "
-            f"Check {option('kind', meanings[chosen])}"
+    return kind, {"value": _value_column(kind, fields) if chosen is None else chosen}
+
+
+def _doubt(kind: str, chosen: dict[str, int], fields: Fields, options: ReadOptions) -> str | None:
+    if "value" in chosen:
+        name, meaning = fields.names[chosen["value"]], fields.meanings[chosen["value"]]
+        if meaning == "realized" and kind not in ALSO_FITS:
+            meaning = "variance"
+        if meaning in KINDS and meaning not in (kind, "price"):
+            return (
+                f"the column {name!r} was read as kind {kind!r}, against its name. "
+                f"Check {option('kind', meaning)}"
+            )
+    if options.kind or options.value or kind not in ("price", "ohlc"):
+        return None
+    others = [position for position in range(len(fields.names)) if position not in chosen.values()]
+    for rival in fields.ranked("variance", [p for p in others if fields.may_be_volatility(p)]):
+        name, likely = fields.names[rival], "variance" if fields.is_tiny(rival) else "volatility"
+        taken = ", ".join(repr(fields.names[position]) for position in chosen.values())
+        return (
+            f"read {taken} as kind {kind!r}, although {name!r} looks like a {likely}. To read "
+            f"that, give {option('kind', likely)} and {option('value', name)}; stating the kind "
+            "ends this warning"
         )
-    return kind, {"value": chosen}
+    return None
 
 
 def ask_for_kind(label: str) -> InputError:
@@ -102,89 +150,77 @@ def ask_for_kind(label: str) -> InputError:
     )
 
 
-def _kind_by_name(meanings: list[str | None], chosen: int | None, label: str, peek: Peek) -> str:
-    positions = range(len(meanings)) if chosen is None else [chosen]
-    found = {meanings[position] for position in positions}
-    has_bars = {"high", "low"} <= found or {"adj high", "adj low"} <= found
-    if has_bars and found.isdisjoint(_VOLATILITIES):
+def _kind_by_name(fields: Fields, chosen: int | None) -> str:
+    if chosen is None and fields.has_bars and set(fields.meanings).isdisjoint(_VOLATILITIES):
         return "ohlc"
     kinds = set()
-    for position in positions:
-        meaning = meanings[position]
-        if meaning == "realized":
-            values = peek(position)
-            small = len(values) and 0 < np.median(values) < _SURELY_A_VARIANCE
-            kinds.add("variance" if small else "unsaid")
-        elif meaning in (*_PRICES, *KINDS, "log realized"):
-            kinds.add("price" if meaning in _PRICES else str(meaning))
+    for position in range(len(fields.names)) if chosen is None else [chosen]:
+        meaning = fields.meanings[position]
+        if meaning == "realized" or (position == chosen and fields.may_be_volatility(position)):
+            kinds.add("variance" if fields.is_tiny(position) else "unsaid")
+        elif meaning in (*PRICES, *KINDS, "log realized"):
+            kinds.add("price" if meaning in PRICES else str(meaning))
     if len(kinds) != 1 or not kinds <= set(KINDS):
-        raise ask_for_kind(label)
+        raise ask_for_kind(fields.label)
     return kinds.pop()
 
 
-def _bar(
-    roles: Sequence[str],
-    named: dict[str, int],
-    names: Sequence[str],
-    meanings: list[str | None],
-    label: str,
-) -> dict[str, int]:
+def _bar(roles: Sequence[str], named: dict[str, int], fields: Fields) -> dict[str, int]:
     """Raw prices if they are all there, or else adjusted ones; never some of each."""
-    if "close" not in meanings:
-        meanings = ["close" if meaning == "price" else meaning for meaning in meanings]
+    if "close" not in fields.meanings:
+        fields = replace(fields, meanings=["close" if m == "price" else m for m in fields.meanings])
     wanted = [role for role in roles if role not in named]
     for prefix in ("", "adj "):
-        if all(prefix + role in meanings for role in wanted):
-            found = {role: _only(prefix + role, names, meanings, label) for role in wanted}
+        if all(prefix + role in fields.meanings for role in wanted):
+            found = {role: _only(prefix + role, fields, role) for role in wanted}
             return {role: (found | named)[role] for role in roles}
-    raise _lacking(next(role for role in wanted if role not in meanings), names, label)
+    raise _lacking(next(role for role in wanted if role not in fields.meanings), fields)
 
 
-def _lacking(role: str, names: Sequence[str], label: str) -> InputError:
+def _lacking(role: str, fields: Fields) -> InputError:
     return InputError(
-        f"{label}: none of the columns ({some(names, 10)}) is a bar's {role}. Name it, as in "
-        f"{option('value', {role: 'COLUMN'})}, or give another {option('kind')}"
+        f"{fields.label}: none of the columns ({some(fields.names, 10)}) is a bar's {role}. Name "
+        f"it, as in {option('value', {role: 'COLUMN'})}, or give another {option('kind')}"
     )
 
 
-def _only(meaning: str, names: Sequence[str], meanings: list[str | None], label: str) -> int:
-    found = [position for position, other in enumerate(meanings) if other == meaning]
+def _only(meaning: str, fields: Fields, role: str | None = None) -> int:
+    found = [position for position, other in enumerate(fields.meanings) if other == meaning]
     if len(found) > 1:
+        names = [fields.names[position] for position in fields.ranked("price", found)]
         raise InputError(
-            f"{label}: several columns may be the {meaning}: {some(names[p] for p in found)}. "
-            f"Choose with {option('value')}"
+            f"{fields.label}: {counted(len(found), 'column')} may be the {meaning}: {some(names)}. "
+            f"Choose one, as in {option('value', {role: names[0]} if role else names[0])}"
         )
     return found[0]
 
 
-def _value_column(
-    kind: str, names: Sequence[str], meanings: list[str | None], label: str, peek: Peek
-) -> int:
+def _value_column(kind: str, fields: Fields) -> int:
+    meanings = fields.meanings
     if kind in ("price", "intraday"):
-        for meaning in _PRICES:
+        for meaning in PRICES:
             if meaning in meanings:
-                return _only(meaning, names, meanings, label)
+                return _only(meaning, fields)
     candidates = [position for position, meaning in enumerate(meanings) if meaning != "other"]
-    fits = (kind, *_ALSO_FITS.get(kind, ()))
+    fits = {kind, *ALSO_FITS.get(kind, ())}
     if "close" in meanings or "high" in meanings:
-        fits = tuple(meaning for meaning in fits if meaning != "vol")  # there it is the volume
-    if any(meaning in fits for meaning in meanings):
-        # A column of unknown name stays a rival, unless it holds codes or counts.
+        fits.discard("vol")  # there it is the volume
+    fitting = [position for position in candidates if meanings[position] in fits]
+    if not fitting and kind in ("variance", "volatility"):
+        fitting = [position for position in candidates if fields.may_be_volatility(position)]
+    if fitting:
+        # A column of unknown name stays a rival, unless it holds codes, counts or nothing.
         candidates = [
-            position
-            for position in candidates
-            if meanings[position] in fits
-            or (meanings[position] in (None, "value") and not _is_whole(peek(position)))
+            p
+            for p in candidates
+            if p in fitting
+            or (meanings[p] in (None, "value") and not (fields.is_whole(p) or fields.is_empty(p)))
         ]
     if len(candidates) == 1:
         return candidates[0]
-    listed = [names[position] for position in candidates] or list(names)
+    listed = [fields.names[p] for p in fields.ranked(kind, candidates or range(len(meanings)))]
     raise InputError(
-        f"{label}: {'several' if candidates else 'none of the'} columns could hold the values: "
-        f"{some(listed, 20)}. Choose one, as in {option('value', listed[0])}; if each column is an "
-        "asset, list them all"
+        f"{fields.label}: {'several' if candidates else 'none of the'} columns could hold the "
+        f"values: {some(listed, 20)}. Choose one, as in {option('value', listed[0])}; if each "
+        "column is an asset, list them all"
     )
-
-
-def _is_whole(values: np.ndarray) -> bool:
-    return len(values) > 0 and bool(np.all(values == np.round(values)))

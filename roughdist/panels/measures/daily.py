@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roughdist.messages import option
-from roughdist.panels.option_checks import BAR_FIELDS, MEASURES, PRICE_KINDS
+from roughdist.panels.option_checks import BAR_FIELDS, MEASURES, PRICE_KINDS, RETURN_KINDS
 
 # Adjusted bars are rounded field by field, so a close may pass the high by this much in logs.
 _BAR_ROUNDING = 1e-6
+# Numbers that stand for a missing return: Kenneth French's, and then CRSP's.
+_CODES_IN_PERCENT = (-99.99, -999)
+_CODES = (*_CODES_IN_PERCENT, -44, -55, -66, -77, -88, -99)
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ def why_dropped(kind: str) -> str:
     if kind == "intraday":
         return "days with under two returns or no price change"
     if kind == "return":
-        return "infinite, or a loss of 100% or more"
+        return "infinite, a code such as -99.99, or a loss of 100% or more"
+    if kind == "log-return":
+        return "infinite, or a code such as -99.99"
     return "infinite" if kind.startswith("log-") else "zero, negative or infinite"
 
 
@@ -46,6 +50,9 @@ def to_levels(
     kind: str,
     measure: str | None = None,
     clip: tuple[float, float] | None = None,
+    *,
+    percent: bool = False,
+    absolute: bool = False,
 ) -> Levels:
     """Log volatility or log price from (assets, time) arrays, which are left unchanged.
 
@@ -55,6 +62,11 @@ def to_levels(
     present = np.logical_or.reduce([~np.isnan(values) for values in fields.values()])
     with np.errstate(all="ignore"):
         values = range_variance(fields, measure) if kind == "ohlc" else fields["value"]
+        if kind in RETURN_KINDS:
+            values = np.where(
+                np.isin(values, _CODES_IN_PERCENT if percent else _CODES), np.nan, values
+            )
+        values = values / 100 if percent else np.abs(values) if absolute else values
         levels = _logarithm(values, kind)
         usable = np.isfinite(levels)
         clipped = 0
@@ -62,7 +74,7 @@ def to_levels(
             clipped = int(np.count_nonzero(usable & ((values < clip[0]) | (values > clip[1]))))
             levels = _logarithm(np.clip(values, *clip), kind)
             usable &= np.isfinite(levels)
-    if kind in ("return", "log-return"):
+    if kind in RETURN_KINDS:
         levels = np.cumsum(np.where(usable, levels, 0.0), axis=-1)
     levels[~usable] = np.nan
     return Levels(levels, np.count_nonzero(present & ~usable, axis=-1).astype(np.int64), clipped)
@@ -95,48 +107,3 @@ def range_variance(bars: Mapping[str, np.ndarray], measure: str | None) -> np.nd
     else:
         variance = high * (high - close) + low * (low - close)
     return np.where(possible, variance, np.nan)
-
-
-def doubt_about(values: np.ndarray, kind: str) -> str | None:
-    """Why these (assets, time) values do not look like `kind`, or None if they may be.
-
-    The verdict is that of most of up to 25 evenly spaced assets.
-    """
-    if kind in ("ohlc", "intraday"):
-        return None
-    rows = (row[np.isfinite(row)] for row in values[:: max(1, -(-len(values) // 25))])
-    doubts = [_doubt(row, kind) for row in rows if len(row) >= 10]
-    found = [doubt for doubt in doubts if doubt]
-    if 2 * len(found) <= len(doubts):
-        return None
-    reason, likely = found[0]
-    return f"the values were read as kind {kind!r}, but {reason}. Check {option('kind', likely)}"
-
-
-def _doubt(row: np.ndarray, kind: str) -> tuple[str, str] | None:
-    negative = float(np.mean(row < 0))
-    is_return = kind.endswith("return")
-    if kind in ("variance", "volatility", "price") and negative > 0.2:
-        likely = "log-return" if negative < 0.7 else "log-volatility"
-        return f"{negative:.0%} of them are negative", likely
-    if is_return and negative < 0.02 and np.mean(row > 0) > 0.9:
-        return "hardly any is negative", "price"
-    if is_return:
-        size = float(np.median(np.abs(row)))
-        percent = f"a typical one is {size:.0%} a day; if they are percentages, divide by 100"
-        return (percent, kind) if size > 0.15 else None
-    if kind.startswith("log-"):
-        typical = float(np.median(row))
-        if negative == 0 and not 0.7 < typical < 12:
-            return "none is negative, so they may not be logarithms", kind.removeprefix("log-")
-        return None
-    # A daily price moves about 1% and measured volatility about 20%; the VIX, at 4%, is between.
-    moves = np.abs(np.diff(np.log(row[row > 0])))
-    move = float(np.median(moves[moves > 0])) if np.any(moves > 0) else np.nan
-    if kind == "price" and move > 0.12:
-        return f"they move {move:.0%} a day, as volatilities do", "volatility"
-    # An exchange rate is not large, but it is calmer than even a smoothed volatility.
-    typical = float(np.median(row))
-    if kind != "price" and ((move < 0.025 and typical > 2) or (move < 0.008 and typical > 0.5)):
-        return f"they are large and move only {move:.1%} a day, as prices do", "price"
-    return None

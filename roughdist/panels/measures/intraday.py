@@ -6,9 +6,11 @@ import numpy as np
 
 from roughdist.errors import InputError
 from roughdist.messages import option, warn
-from roughdist.panels.options import DAY, ReadOptions
+from roughdist.panels.options import DAY, NothingChosenError, ReadOptions
 
 MIN_RETURNS = 2
+# What joins the overnight returns of two files. The variance is NaN with too few returns.
+SESSION_PARTS = ("session_variance", "first_price", "last_price")
 _HOUR = DAY // 24
 _DEFAULT_INTERVAL = _HOUR // 12
 
@@ -57,6 +59,8 @@ def trading_days(
 def daily_variances(prices: Prices, days: np.ndarray, options: ReadOptions) -> np.ndarray:
     """A variance of log price for each of `days`: NaN without prices, 0 with too few.
 
+    That is the first row. With `overnight`, a row follows for each of `SESSION_PARTS`.
+
     The day's first price and the last in each interval give returns r₁..rₙ. Realized variance
     is Σ rᵢ², and bipower variation (π/2)·Σ|rᵢ||rᵢ₋₁| (Barndorff-Nielsen and Shephard, 2004).
     An interval without a price joins the next.
@@ -65,7 +69,7 @@ def daily_variances(prices: Prices, days: np.ndarray, options: ReadOptions) -> n
     _, inside = trading_days(prices.wall, options.session, bars)
     usable = inside & np.isfinite(prices.close) & (prices.close > 0)
     prices = _one_a_stamp(prices.take(np.flatnonzero(usable)))
-    variances = np.full(len(days), np.nan)
+    variances = np.full((1 + len(SESSION_PARTS) * options.overnight, len(days)), np.nan)
     if not len(prices.close):
         return variances
 
@@ -91,14 +95,16 @@ def daily_variances(prices: Prices, days: np.ndarray, options: ReadOptions) -> n
         terms = np.where(begins, 0.0, np.pi / 2 * np.abs(returns * np.roll(returns, 1)))
     found = np.bincount(owner, terms, minlength=len(first)).astype(np.float64)
     enough = np.bincount(owner, minlength=len(first)) >= MIN_RETURNS
+    parts = []
     if options.overnight:
         last = prices.close[np.r_[new_day[1:], True]]
+        parts = [np.where(enough, found, np.nan), first, last]
         found += np.r_[np.nan, np.log(first[1:] / last[:-1]) ** 2]
     found[~enough] = 0.0
 
     column = np.minimum(np.searchsorted(days, day[new_day]), len(days) - 1)
     wanted = days[column] == day[new_day]
-    variances[column[wanted]] = found[wanted]
+    variances[:, column[wanted]] = np.array([found, *parts])[:, wanted]
     return variances
 
 
@@ -112,10 +118,20 @@ def _one_a_stamp(prices: Prices) -> Prices:
     return Prices(kept.wall, kept.instant, middle, kept.open)
 
 
+def advice_within_the_day(kind: str) -> str:
+    """For values of a daily kind that have several stamps a day."""
+    if kind in ("price", "ohlc"):
+        return f"Keep one row a day, or for prices within the day give {option('kind', 'intraday')}"
+    return (
+        f"Kind {kind!r} needs one row for each asset and day, so keep one, or add up each day's "
+        "variances or log returns. Only prices can be read within the day, as kind 'intraday'"
+    )
+
+
 def warn_of_hours(wall: np.ndarray, options: ReadOptions, label: str) -> None:
     """Check the stamps' times of day against the session, or against the lack of one."""
     clock = wall % DAY
-    if np.ptp(clock) == 0:
+    if np.ptp(clock) == 0 and not (options.is_sequel and clock.any()):
         raise InputError(
             f"{label}: the stamps have no times within the day, which kind 'intraday' needs. "
             f"For daily data give {option('kind', 'ohlc')} or {option('kind', 'price')}"
@@ -132,7 +148,9 @@ def warn_of_hours(wall: np.ndarray, options: ReadOptions, label: str) -> None:
     _, inside = trading_days(wall, options.session, False)
     advice = f"If they are in another zone, give the market's {option('timezone')}"
     if not inside.any():
-        raise InputError(f"{label}: prices run from {hours}, all outside the session. {advice}")
+        raise NothingChosenError(
+            f"{label}: prices run from {hours}, all outside the session. {advice}"
+        )
     opens, closes = options.session
     covered = np.ptp((wall[inside] - opens) % DAY)
     if covered < 0.7 * ((closes - opens) % DAY or DAY) - _HOUR and not inside.all():

@@ -15,10 +15,21 @@ TIME_NAMES = tuple(
 ASSET_NAMES = tuple(
     "asset permno ticker symbol tickers symbols tic sym ric instrument security stock isin cusip "  # noqa: SIM905
     "sedol figi secid gvkey tscode stockcode code assetid stockid securityid pair name company "
-    "index id 代码 тикер".split()
+    "dscd mnem index id 代码 тикер".split()
 )
+MONTH_NAMES = ("month", "yyyymm", "yearmonth", "ym", "monat", "mois")
 CLOCK_NAMES = ("time", "clock", "hour", "minute", "timestamp", "uhrzeit", "zeit", "heure", "hora")
-FIELD_LABELS = ("price", "field", "fields", "attribute", "attributes", "measure", "variable")
+FIELD_LABELS = (
+    "price",
+    "field",
+    "fields",
+    "attribute",
+    "attributes",
+    "measure",
+    "variable",
+    "datatype",
+)
+NOTE_LABELS = ("currency", "curr", "ccy", "frequency", "unit", "units", "source", "sector")
 NEVER_ASSET_NAMES = re.compile(
     r"currency|ccy|type|exchange|notes?|comments?|remarks?|source|weekday|dayofweek|month|sector|"
     r"country|status|flag|units?|description|series|field|measure|variable"
@@ -69,6 +80,10 @@ _MEANINGS = {
         "marketcap|(open|close)time|opentoclose|year|month|week|weekday",
     }.items()
 }
+_VOLATILITY_WORD = re.compile(
+    r"(rv|rvar|rvol|bv|bpv|rk|iv|hv|var|variance|vol|volatility|sigma)(\d+[a-z]{0,3})?"
+)
+_ASSET_WORDS = frozenset(ASSET_NAMES) - {"name", "index", "id", "code"}
 _ALSO_TICKERS = ("low", "open", "nav", "mid", "px", "bid")
 CALENDAR_NAMES = ("year", "quarter", "month", "week", "weekday", "day")
 _COUNTERS = re.compile(r"|unnamed\d+|index|level0|row|rownum|rowid|no|nr|n|id")
@@ -92,7 +107,28 @@ def meanings_of(names: Sequence[str]) -> list[str | None]:
     letters = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "other"}
     if len(names) <= 8 and {"o", "h", "l", "c"} <= {plain(name) for name in names}:
         return [letters.get(plain(name)) or meaning_of(name) for name in names]
+    datastream = {"PO": "open", "PH": "high", "PL": "low", "P": "close"}
+    if {"PH", "PL"} <= set(names) <= {*datastream, "VO", "RI", "MV"}:
+        return [datastream.get(name, "other") for name in names]
     return [meaning_of(name) for name in names]
+
+
+def _words(name: str) -> list[str]:
+    """SYM_ROOT and symRoot are both sym and root."""
+    return re.split(r"[\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def suggests_assets(name: str) -> bool:
+    return any(word in _ASSET_WORDS for word in _words(name))
+
+
+def suggests_volatility(name: str) -> bool:
+    return any(map(_VOLATILITY_WORD.fullmatch, _words(name)))
+
+
+def has_signed_prices(name: str) -> bool:
+    """CRSP writes a bid-ask midpoint as a negative price."""
+    return plain(name) in ("prc", "dlyprc", "mthprc", "altprc")
 
 
 def is_time_name(name: str) -> bool:

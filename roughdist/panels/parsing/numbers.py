@@ -1,7 +1,8 @@
 """Cells to numbers: decimal marks, thousands, currencies and the many spellings of "missing"."""
 
 import re
-from collections.abc import Iterable
+import string
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,8 @@ MISSING = (
     *("NaN", "-NaN", "NULL", "None", "nil", "missing", "ND", "#N/A", "#N/A N/A", "#NA", "#NV"),
     *("#VALUE!", "#DIV/0!", "#NUM!", "#REF!", "#NULL!", "#WERT!", "#N/D"),
 )
+# Why a return is missing, in CRSP's files and in others written by SAS.
+LETTER_CODES = tuple(f"{dot}{letter}" for dot in ("", ".") for letter in string.ascii_uppercase)
 _MISSING_LOWER = frozenset(word.lower() for word in MISSING)
 _SPACES = " \t\u00a0\u202f\u2009"
 _CURRENCY = "(?:us\\$|r\\$|[$€£¥₹₩₽]|usd|eur|gbp|chf|jpy)"
@@ -49,6 +52,18 @@ def is_number(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None
 
 
+def rough_numbers(cells: Iterable[str]) -> np.ndarray:
+    """Enough to tell counts from fractions and bars from assets, in any dialect; else NaN."""
+    numbers = []
+    for cell in cells:
+        *whole, last = re.split("[.,]", cell.strip(_SPACES + '%$€£"'))
+        try:
+            numbers.append(float(f"{''.join(whole)}.{last}" if whole else last))
+        except ValueError:
+            numbers.append(np.nan)
+    return np.array(numbers)
+
+
 class NotANumberError(Exception):
     def __init__(self, position: int, cell: str) -> None:
         self.position, self.cell = position, cell
@@ -57,14 +72,28 @@ class NotANumberError(Exception):
 class NumberReader:
     """Reads one table's numbers, all with the decimal mark that the first telling cells show."""
 
-    def __init__(self, label: str, decimal: str | None, separator: str | None = None) -> None:
+    def __init__(
+        self,
+        label: str,
+        decimal: str | None,
+        separator: str | None = None,
+        *,
+        hint: str | None = None,
+        codes: Sequence[str] = (),
+        percent: bool = False,
+    ) -> None:
+        """`hint` is the mark if no cell tells, and `codes` are further words for "missing".
+
+        With `percent`, the caller divides by 100, so a percent sign must not do so again.
+        """
         self.label, self.decimal, self._separator = label, decimal, separator
-        self._hint: str | None = None
+        self._hint, self._percent = hint, percent
+        self.missing = sorted({*MISSING, *codes, *(word.lower() for word in (*MISSING, *codes))})
 
     def learn(self, values: Iterable[str], neighbours: Iterable[str]) -> None:
         """Look for the mark in a sample. Other columns count only if the values never tell."""
         self.decimal = self.decimal or _mark_shown(_bare(pa.array(values, pa.string())))
-        if self.decimal is None:
+        if self.decimal is None and self._hint is None:
             self._hint = _mark_shown(_bare(pa.array(neighbours, pa.string())))
 
     def read(self, cells: pa.Array) -> np.ndarray:
@@ -79,14 +108,15 @@ class NumberReader:
         self.decimal = self.decimal or _mark_shown(text) or self._mark_assumed(text)
         mark = self.decimal or "."
         valid = pc.match_substring_regex(text, _GRAMMAR[mark])
-        missing = pc.is_in(text, pa.array(sorted(_MISSING_LOWER)))
+        missing = pc.is_in(text, pa.array(self.missing))
         wrong = pc.index(pc.or_(valid, missing), False).as_py()
         if wrong >= 0:
             raise NotANumberError(wrong, cells[wrong].as_py())
         grouping = _GROUPING[:-1] + (",]" if mark == "." else ".]")
         digits = pc.replace_substring_regex(pc.if_else(valid, text, None), grouping, "")
         numbers = pc.replace_substring(digits, ",", ".").cast(pa.float64())
-        scale = np.where(pc.match_substring(cells, "%").to_numpy(zero_copy_only=False), 100, 1)
+        signed = pc.match_substring(cells, "%").to_numpy(zero_copy_only=False)
+        scale = 1 if self._percent else np.where(signed, 100, 1)
         return numbers.to_numpy(zero_copy_only=False) / scale
 
     def _mark_assumed(self, text: pa.Array) -> str | None:

@@ -1,4 +1,4 @@
-"""Cells to points in time: clocks, offsets, epochs, and the order of day and month."""
+"""Cells to points in time: clocks, offsets, epochs and months."""
 
 import functools
 import re
@@ -9,12 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from roughdist.errors import InputError
-from roughdist.messages import option
 from roughdist.panels.options import DAY, ReadOptions
-from roughdist.panels.parsing.dates import DAY_FIRST, MONTH_FIRST, NO_DAY, YEAR_FIRST, readings_of
+from roughdist.panels.parsing.dates import NO_DAY, YEAR_FIRST, readings_of
+from roughdist.panels.parsing.zones import NO_OFFSET, offset_of
 
-NO_OFFSET = np.iinfo(np.int64).min
 _SECOND = 10**9
 _LAST_DAY = 106_000  # either side of 1970, as far as datetime64[ns] goes
 _EXCEL_1970 = 25_569
@@ -26,9 +24,13 @@ _STAMP = (
     r"^(?P<date>.*?)(?:(?:[t_]|,? +(?:at |- )?|,)(?P<hour>\d\d?):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d)(?:[.,:](?P<fraction>\d+))?)? ?(?P<half>[ap]\.?m\.?)? ?"
     r"(?P<zone>(?:z|[a-z]{2,4}|[a-z]+/[a-z_]+)?(?:[+-]\d\d?(?::?\d\d)?)?)"
-    r"(?: [a-z]{3,4}| \([a-z ]+\)|\[[a-z/_]+\])?(?P<year> \d{4})?)?$"
+    r"(?P<aside> [a-z]{3,4}| \([a-z ]+\)| ?\[[a-z/_]+\])?(?P<year> \d{4})?)?$"
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cet": 1, "cest": 2, "jst": 9}
+_BARE_HOUR = r"[ t](\d\d?)[ -]?([ap]m)\b"
+_MONTH = (
+    r"^(?:(1[89]\d\d|20\d\d)(?:(0[1-9]|1[0-2])(?:\.0)?|[-/m:](0?[1-9]|1[0-2]))"
+    r"|([a-z]{3,9})[ -](\d{4}))$"
+)
 _PLAIN_NUMBER = r"^-?\d+(?:[.,]\d+)?(?:e\+?\d\d?)?$"
 
 
@@ -40,6 +42,7 @@ class Stamps:
     days: np.ndarray  # (reading, cell): days since 1970, or NO_DAY
     clock: np.ndarray  # nanoseconds after midnight, as written
     offset: np.ndarray  # nanoseconds ahead of UTC, or NO_OFFSET
+    zones: tuple[str, ...] = ()  # that are stated, but give no offset
 
     @property
     def dated(self) -> np.ndarray:
@@ -47,7 +50,7 @@ class Stamps:
 
     def take(self, positions: np.ndarray) -> "Stamps":
         parts = self.days[:, positions], self.clock[positions], self.offset[positions]
-        return Stamps(self.cells.take(positions), *parts)
+        return Stamps(self.cells.take(positions), *parts, self.zones)
 
     def resolve(self, reading: int, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
         """Nanoseconds on the market's wall clock, and on a clock that never turns back."""
@@ -79,14 +82,26 @@ def is_date(cell: str) -> bool:
     if len(cell) < 6 or re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", cell):
         return False
     text = re.sub(_COMPACT_CLOCK, r"\1", cell.strip(_PADDING).lower().removesuffix(".0"))
-    parts = re.match(_STAMP, text)
+    parts = re.match(_STAMP, re.sub(_BARE_HOUR, r" \1:00 \2", text))
     return bool(parts and max(readings_of(parts["date"] + (parts["year"] or ""))) != NO_DAY)
+
+
+def is_month(cell: str) -> bool:
+    """Whether the cell may be a month, as 199501, 1995-01, 1995M1 and Jan 1995 are."""
+    return _month_of(cell.strip(_PADDING).lower()) != NO_DAY
+
+
+def _month_of(text: str) -> int:
+    if not (parts := re.match(_MONTH, text)):
+        return NO_DAY
+    return readings_of(f"{parts[1] or parts[5]}-{parts[2] or parts[3] or parts[4]}-01")[YEAR_FIRST]
 
 
 @functools.lru_cache(maxsize=2**14)
 def may_be_stamp(cell: str) -> bool:
-    """Whether the cell is a date, or a number that could count days or seconds."""
-    return bool(re.fullmatch(r"(\d{5}|\d{7,19})([.,]\d+)?", cell.strip())) or is_date(cell)
+    """Whether the cell is a date, a month, or a number that could count days or seconds."""
+    is_count = re.fullmatch(r"(\d{5}|\d{7,19})([.,]\d+)?", cell.strip()) is not None
+    return is_count or is_date(cell) or is_month(cell)
 
 
 def parse_stamps(cells: pa.Array) -> Stamps:
@@ -99,7 +114,16 @@ def parse_stamps(cells: pa.Array) -> Stamps:
         except pa.ArrowInvalid:
             pass  # offsets, or a footer
     text = pc.utf8_lower(text)
-    return _from_counts(cells, text) or _from_text(cells, text)
+    return _from_months(cells, text) or _from_counts(cells, text) or _from_text(cells, text)
+
+
+def _from_months(cells: pa.Array, text: pa.Array) -> Stamps | None:
+    """A month is dated on its first day, as pandas dates a period."""
+    months = pc.match_substring_regex(text, _MONTH).true_count
+    if not months or 2 * months < pc.match_substring_regex(text, r"\d{5}|\d\D+\d").true_count:
+        return None
+    days = np.array([[_month_of(cell) for cell in text.to_pylist()]] * 3, dtype=np.int32)
+    return Stamps(cells, days, np.zeros(len(text), np.int64), np.full(len(text), NO_OFFSET))
 
 
 def _from_typed(cells: pa.Array) -> Stamps:
@@ -128,7 +152,7 @@ def _from_counts(cells: pa.Array, text: pa.Array) -> Stamps | None:
         seconds = np.where((counts > 366) & (counts < 1e5), (counts - _EXCEL_1970) * 86_400, np.nan)
         micro, zone = np.round(seconds) * 1e6, None
     elif size >= 1e8 and 2 * compact.true_count < numeric.true_count:
-        micro, zone = counts * 1000.0 ** (2 - int(np.log10(size) - 8) // 3), "UTC"
+        micro, zone = _microseconds(counts, size), "UTC"
     else:
         return None
     absent = ~(np.abs(micro) < 5e15)  # the years 1811 to 2128
@@ -137,12 +161,23 @@ def _from_counts(cells: pa.Array, text: pa.Array) -> Stamps | None:
     return Stamps(cells, typed.days, typed.clock, typed.offset)
 
 
+def _microseconds(epochs: np.ndarray, size: float) -> np.ndarray:
+    """Exchanges change the unit within a file. From 1979 on, an epoch's size shows its own."""
+    with np.errstate(all="ignore"):
+        own = epochs * 1000.0 ** (2 - (np.log10(epochs) - 8) // 3)
+    if np.all(np.isnan(epochs) | ((epochs > 1e8) & (own > 3e14) & (own < 5e15))):
+        return own
+    return epochs * 1000.0 ** (2 - int(np.log10(size) - 8) // 3)
+
+
 def _from_text(cells: pa.Array, text: pa.Array) -> Stamps:
     # A spreadsheet turns 02012020 into 2012020, and a float column writes 20200102.0.
     text = pc.replace_substring_regex(text, r"^(\d{7,8})\.0$", r"\1")
     text = pc.replace_substring_regex(text, r"^(\d{7})$", r"0\1")
     text = pc.replace_substring_regex(text, _COMPACT_CLOCK, r"\1 \2:\3:\4 \5")
     text = pc.replace_substring_regex(text, r": |\n", " ")
+    if pc.ends_with(text, "m").true_count:
+        text = pc.replace_substring_regex(text, _BARE_HOUR, r" \1:00 \2")
     parts = pc.extract_regex(text, _STAMP)
 
     def number(name: str, width: int = 2) -> np.ndarray:
@@ -161,16 +196,15 @@ def _from_text(cells: pa.Array, text: pa.Array) -> Stamps:
     clock = ((hour * 60 + number("minute")) * 60 + number("second")) * _SECOND
     clock += number("fraction", 9)
     days[:, clock > DAY] = NO_DAY
-    zone = parts.field("zone").dictionary_encode()
-    offsets = np.array([_offset(name) for name in zone.dictionary.to_pylist()], dtype=np.int64)
+    stated = parts.field("zone")
+    zone = pc.if_else(pc.equal(stated, ""), parts.field("aside"), stated).dictionary_encode()
+    names = [name.strip(" ()[]") for name in zone.dictionary.to_pylist()]
+    offsets = np.array([offset_of(name) for name in names], dtype=np.int64)
+    unknown = tuple(name for name in names if name and offset_of(name) == NO_OFFSET)
     # 24:00 closes the day that it is written on.
-    return Stamps(cells, days, np.minimum(clock, DAY - 1), offsets[zone.indices.to_numpy()])
-
-
-def _offset(zone: str) -> int:
-    if parts := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
-        return int(parts[1] + "1") * (int(parts[2]) * 60 + int(parts[3] or 0)) * 60 * _SECOND
-    return _ZONE_HOURS[zone] * 3600 * _SECOND if zone in _ZONE_HOURS else NO_OFFSET
+    return Stamps(
+        cells, days, np.minimum(clock, DAY - 1), offsets[zone.indices.to_numpy()], unknown
+    )
 
 
 def join_clock(dates: pa.Array, clocks: pa.Array) -> pa.Array:
@@ -184,75 +218,3 @@ def join_clock(dates: pa.Array, clocks: pa.Array) -> pa.Array:
         spelt = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3")
         clocks = pc.if_else(bare, spelt, clocks)
     return pc.binary_join_element_wise(dates.fill_null(""), clocks, " ")
-
-
-def possible_readings(column: list[Stamps], dayfirst: bool | None, label: str) -> list[int]:
-    """The orders that read a whole column: one, or day and month first if nothing tells."""
-    days = np.concatenate([stamps.days for stamps in column], axis=1)
-    _refuse_half_converted(days, label)
-    allowed = [DAY_FIRST, MONTH_FIRST, YEAR_FIRST]
-    if dayfirst is not None:
-        allowed.remove(MONTH_FIRST if dayfirst else DAY_FIRST)
-    possible = [reading for reading in allowed if (days[reading] != NO_DAY).all()]
-    if not possible:
-        raise _no_reading(column, days, allowed, dayfirst, label)
-    if YEAR_FIRST in possible[1:]:
-        others = possible[:-1]
-        calmer = all(_runs_closer(days[YEAR_FIRST], days[other]) for other in others)
-        possible = [YEAR_FIRST] if calmer and not dayfirst else others
-    if len(possible) == 2 and np.array_equal(days[DAY_FIRST], days[MONTH_FIRST]):
-        return possible[:1]
-    return possible
-
-
-def _refuse_half_converted(days: np.ndarray, label: str) -> None:
-    """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
-    converted = (days == days[0]).all(axis=0)
-    as_text = (days[DAY_FIRST] == NO_DAY) != (days[MONTH_FIRST] == NO_DAY)
-    if not (as_text.any() and (converted | as_text).all()):
-        return
-    dates = pd.DatetimeIndex(days[0, converted].astype("M8[D]"))
-    if (dates.day <= 12).all() and (dates.day != dates.month).any():
-        raise InputError(
-            f"{label}: the dates up to the 12th of a month are spelt one way and the later ones "
-            "another, as when a spreadsheet has swapped days and months. Read the original export"
-        )
-
-
-def _runs_closer(days: np.ndarray, rival: np.ndarray) -> bool:
-    """With two-digit years, the wrong order turns steps of a day into steps of a year."""
-    if len(days) < 2:
-        return False
-    step, rival_step = (np.median(np.abs(np.diff(d))) for d in (days, rival))
-    if max(step, rival_step) > 5 * min(step, rival_step):
-        return bool(step < rival_step)
-    return bool(np.ptp(days) < np.ptp(rival))
-
-
-def _no_reading(
-    column: list[Stamps], days: np.ndarray, allowed: list[int], dayfirst: bool | None, label: str
-) -> InputError:
-    cells = [cell for stamps in column for cell in stamps.cells.to_pylist()]
-    best = min(allowed, key=lambda reading: np.count_nonzero(days[reading] == NO_DAY))
-    misfit = cells[int(np.argmax(days[best] == NO_DAY))]
-    order = ("day", "month", "year")[best]
-    if dayfirst is not None:
-        return InputError(
-            f"{label}: {misfit!r} is no date with {option('dayfirst', dayfirst)}. "
-            "Leave that option out, or correct the date"
-        )
-    return InputError(
-        f"{label}: the dates mix orders: most have the {order} first, but {misfit!r} cannot. "
-        "Write them all one way, best as 2020-01-31"
-    )
-
-
-def order_in_doubt(column: list[Stamps], label: str) -> InputError:
-    stamps = next(s for s in column if (s.days[DAY_FIRST] != s.days[MONTH_FIRST]).any())
-    position = int(np.argmax(stamps.days[DAY_FIRST] != stamps.days[MONTH_FIRST]))
-    day_first, month_first = stamps.days[:2, position].astype("M8[D]")
-    return InputError(
-        f"{label}: {stamps.cells[position].as_py()!r} may be {day_first} or {month_first}, and no "
-        f"other date tells. Give {option('dayfirst', True)} for the first, or "
-        f"{option('dayfirst', False)} for the second"
-    )

@@ -21,8 +21,8 @@ _LIKELY_CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030"
 
 
 class Decoder:
-    def __init__(self, label: str, encoding: str | None) -> None:
-        self._label, self._stated = label, encoding
+    def __init__(self, label: str, encoding: str | None, likely: str | None = None) -> None:
+        self._label, self._stated, self._likely = label, encoding, likely
         self.guessed: str | None = None
 
     def blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
@@ -47,7 +47,7 @@ class Decoder:
         block = block.removeprefix(codecs.BOM_UTF8)
         foreign = [line for line in block.splitlines(keepends=True) if not line.isascii()]
         wrong = [line for line in foreign if not _is_utf8(line)]
-        self.guessed = guessed = self.guessed or _guess(b"".join(wrong))
+        self.guessed = guessed = self.guessed or self._likely or _guess(b"".join(wrong))
         if 2 * len(wrong) > len(foreign):
             return block.decode(guessed).encode()
         # UTF-8 with a few characters pasted in from elsewhere.

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import pyarrow as pa
 import pyarrow.csv
@@ -12,15 +12,16 @@ import pyarrow.csv
 from roughdist.errors import InputError
 from roughdist.messages import counted, warn
 from roughdist.panels.options import ReadOptions
-from roughdist.panels.parsing.numbers import MISSING, NumberReader, is_number
+from roughdist.panels.parsing.numbers import NumberReader, is_number
 from roughdist.panels.parsing.timestamps import is_date, may_be_stamp
+from roughdist.panels.sources.arrange import Grid, needs_arranging, second_table
 from roughdist.panels.sources.decoding import Decoder
 from roughdist.panels.sources.files import File
+from roughdist.panels.sources.formats import refuse_other_text
 from roughdist.panels.sources.header import (
     HEAD_ROWS,
     edge_columns,
     find_header,
-    has_dates_across,
     spread,
 )
 from roughdist.panels.sources.table import Batch, Table, sample_size
@@ -28,27 +29,28 @@ from roughdist.panels.sources.workbook import CellTable
 
 _SEPARATORS = "\t;|, "  # a tie goes to the first: the later ones also turn up inside cells
 _HEAD_BYTES = 4 * 2**20
+_MOST_BLOCKS_SEARCHED = 4
 _CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
-_NULLS = sorted({spelt for word in MISSING for spelt in (word, word.lower())})
 
 
 def open_delimited(file: File, options: ReadOptions) -> Table:
-    decoder = Decoder(file.label, options.encoding)
+    decoder = Decoder(file.label, options.encoding, options.known.encoding)
     with file.open() as stream:
         block = next(decoder.blocks(stream), b"")
     head = block[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
     lines = [line.decode(errors="ignore") for line in head]
-    _refuse_other_formats("".join(lines[:5]), file.label)
+    refuse_other_text("".join(lines[:5]), file.label)
     separator = max(_SEPARATORS, key=lambda candidate: _fitness(lines, candidate))
     records = list(_records(lines, separator, file.label))
     rows = [cells for _, cells in records]
-    if has_dates_across(rows):
+    if needs_arranging(rows, options):
         with file.open() as stream:
-            whole = _lines(b"".join(decoder.blocks(stream)))
-        every = [cells for _, cells in _records(whole, separator, file.label)]
-        return CellTable(every, file.label, file.name, options.time, separator)
+            grid = _all_rows(decoder.blocks(stream), separator, file.label)
+        arranged = CellTable(grid, file.label, file.name, options, separator)
+        arranged.guessed_encoding = decoder.guessed
+        return arranged
 
-    header, first = find_header(rows, file.label, options.time)
+    header, first = find_header(rows, file.label, options)
     skipped_lines = records[first][0]
     table = DelimitedTable(file, decoder, skipped_lines, sum(map(len, head[:skipped_lines])))
     width = len(header.names)
@@ -72,7 +74,7 @@ class DelimitedTable(Table):
     ) -> Iterator[Batch]:
         self._rows_in_block = []
         for block in self._blocks():
-            parsed = self._parse(block, texts, values, numbers.decimal)
+            parsed = self._parse(block, texts, values, numbers)
             if parsed is None:
                 batch = self._parse_ragged(block, texts, values)
             else:
@@ -93,14 +95,20 @@ class DelimitedTable(Table):
             lines += block.count(b"\n") + block.count(b"\r") - block.count(b"\r\n")
         raise IndexError(row)
 
+    def second_table(self) -> InputError | None:
+        with self._file.open() as stream:
+            blocks = itertools.islice(self._decoder.blocks(stream), _MOST_BLOCKS_SEARCHED)
+            return second_table(_all_rows(blocks, self.separator, self.label), self.label)
+
     def _blocks(self) -> Iterator[bytes]:
         with self._file.open() as stream:
             for number, block in enumerate(self._decoder.blocks(stream)):
                 yield block if number else block[self._bytes_before :]
 
     def _parse(
-        self, block: bytes, texts: Sequence[int], values: Sequence[int], decimal: str | None
+        self, block: bytes, texts: Sequence[int], values: Sequence[int], numbers: NumberReader
     ) -> pa.Table | None:
+        decimal = numbers.decimal
         quoted = b'"' in block
         if self.separator == " " or (quoted and block.count(b'"') % 2):
             return None
@@ -118,7 +126,7 @@ class DelimitedTable(Table):
                     pyarrow.csv.ConvertOptions(
                         column_types=types,
                         include_columns=list(types),
-                        null_values=_NULLS,
+                        null_values=numbers.missing,
                         decimal_point=decimal or ".",
                         check_utf8=False,
                     ),
@@ -156,11 +164,16 @@ class DelimitedTable(Table):
         return {column: pa.array(found, pa.string()) for column, found in columns.items()}
 
     def _misshapen(self, row: int, cells: int) -> InputError:
-        return InputError(
+        return self.second_table() or InputError(
             f"{self.label}, {self.locate(row)[0]}: {cells} cells under a header of "
             f"{len(self.header.names)}. Put quotes round any cell that holds "
             f"{self.separator!r}, and give every column a name and a cell"
         )
+
+
+def _all_rows(blocks: Iterable[bytes], separator: str, label: str) -> Grid:
+    records = list(_records(_lines(b"".join(blocks)), separator, label))
+    return Grid([cells for _, cells in records], lambda row: f"line {records[row][0] + 1}")
 
 
 def _lines(block: bytes) -> io.StringIO:
@@ -206,15 +219,3 @@ def _fitness(lines: Sequence[str], separator: str) -> tuple[float, float, int]:
     if separator == " ":  # titles and footers come apart at spaces too, so it must win clearly
         return dated / 2, stamped / 2, 0
     return dated, stamped, len(probes)
-
-
-def _refuse_other_formats(start: str, label: str) -> None:
-    if "\0" in start:
-        found = "a binary file of an unknown format"
-    elif re.match(r"\s*<(!doctype|html|\?xml|table|head|body)", start, re.IGNORECASE):
-        found = "a web page or XML, which a failed download often leaves"
-    elif re.match(r'\s*(\[\s*)?(\{\s*"|\[)', start):
-        found = "JSON"
-    else:
-        return
-    raise InputError(f"{label} is {found}. Give CSV, Parquet, Excel, NetCDF or Zarr")

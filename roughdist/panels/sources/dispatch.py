@@ -20,7 +20,9 @@ from roughdist.messages import failures_explained, option, redact
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.sources.delimited import open_delimited
 from roughdist.panels.sources.files import File, file_of_bytes, files_at, name_of, unpacked
+from roughdist.panels.sources.formats import refuse_other_hdf5
 from roughdist.panels.sources.frames import ParquetTable, table_of_arrow, table_of_frame
+from roughdist.panels.sources.statistical import open_r, open_stata
 from roughdist.panels.sources.table import Table, WithConstants
 from roughdist.panels.sources.workbook import open_workbook
 from roughdist.panels.sources.zarr_source import (
@@ -112,6 +114,8 @@ def contents_of(file: File, options: ReadOptions) -> list[Table] | Arrays:
         with file.open() as stream:
             classic = stream.read(3) == b"CDF"
             stream.seek(0)
+            if not classic:
+                refuse_other_hdf5(stream, file.label)
             try:
                 engine = "scipy" if classic else "h5netcdf"
                 data = xr.load_dataset(stream, engine=engine, decode_timedelta=False)
@@ -120,10 +124,14 @@ def contents_of(file: File, options: ReadOptions) -> list[Table] | Arrays:
         return Arrays(data, file.label, file.name)
     if file.format == "workbook":
         return open_workbook(file, options)
-    if options.sheet is not None:
+    if file.format == "r":
+        return open_r(file, options)
+    if options.sheet is not None and not options.is_sequel:
         raise InputError(f"{file.label} is not a workbook. Leave {option('sheet')} out")
     if file.format == "parquet":
         table: Table = ParquetTable(file)
+    elif file.format == "stata":
+        table = open_stata(file)
     elif file.format == "feather":
         with file.open() as stream:
             table = table_of_arrow(pa.ipc.open_file(stream).read_all(), file.label, file.name)

@@ -22,22 +22,16 @@ from fsspec.implementations.local import LocalFileSystem
 
 from roughdist.errors import InputError, some
 from roughdist.messages import counted, redact, warn
+from roughdist.panels.sources.formats import format_of
 
 _PACKINGS = r"gz|bz2|xz|zst|zip|tar|tgz"
 _FORMATS = r"csv|tsv|txt|tab|dat|psv|parquet|pq|xlsx|xlsm|xlsb|xls|ods|nc|nc4|feather|arrow"
-_EXTENSIONS = re.compile(rf"(\.({_FORMATS}))?(\.({_PACKINGS}))*$", re.IGNORECASE)
+_STATISTICAL = r"rds|rda|rdata|dta"
+_EXTENSIONS = re.compile(rf"(\.({_FORMATS}|{_STATISTICAL}))?(\.({_PACKINGS}))*$", re.IGNORECASE)
+_STATISTICAL_FILE = re.compile(rf"\.({_STATISTICAL})$", re.IGNORECASE)
 _NEVER_DATA = re.compile(
-    r"(^|/)([._]_|~\$|__MACOSX|_success|_(common_)?metadata|readme|licen[cs]e)"
+    r"(^|/)([._]_|~\$|__MACOSX|_success|_(common_)?metadata|\.rdata$|readme|licen[cs]e)"
 )
-_SIGNATURES = {
-    b"PAR1": "parquet",
-    b"ARROW1": "feather",
-    b"\xd0\xcf\x11\xe0": "workbook",
-    b"\x89HDF": "netcdf",
-    b"CDF\x01": "netcdf",
-    b"CDF\x02": "netcdf",
-    b"PK\x03\x04": "zip",
-}
 
 
 def _zstandard(stream: IO[bytes]) -> IO[bytes]:
@@ -112,8 +106,11 @@ def _data_files(paths: Sequence[str], root: str, label: str) -> list[str]:
             raise InputError(f"{label} holds a Zarr store, {inner.split('/')[0]}. Name the files")
         if not hidden and not _NEVER_DATA.search(inner.lower()):
             (kept if has_extension else others).append(path)
+    if plain := [path for path in kept if not _STATISTICAL_FILE.search(path)]:
+        # Beside other data, R's and Stata's files are mostly the same data again.
+        kept, others = plain, [*others, *filter(_STATISTICAL_FILE.search, kept)]
     if not kept:
-        raise InputError(f"{label} holds no CSV, Parquet, Excel or NetCDF file")
+        raise InputError(f"{label} holds no CSV, Parquet, Excel, R, Stata or NetCDF file")
     if others:
         names = some(posixpath.basename(path) for path in others)
         warn(f"{label}: left out {counted(len(others), 'file')} of another format: {names}")
@@ -142,7 +139,7 @@ def unpacked(file: File) -> Iterator[File]:
             opener = partial(_through, file.open, decompress)
             yield from unpacked(dataclasses.replace(file, open=opener))
             return
-    format = next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), "text")
+    format = format_of(start, file.label)
     if format == "zip":
         with file.open() as stream, zipfile.ZipFile(stream) as archive:
             members = [member for member in archive.namelist() if not member.endswith("/")]

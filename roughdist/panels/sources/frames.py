@@ -2,6 +2,7 @@
 
 import abc
 import ast
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,18 +11,22 @@ import pyarrow as pa
 
 from roughdist.errors import InputError
 from roughdist.panels.cells import as_text
+from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.numbers import NumberReader
+from roughdist.panels.sources.arrange import Grid
+from roughdist.panels.sources.blocks import block_starts
 from roughdist.panels.sources.files import File
-from roughdist.panels.sources.header import NoTableError
 from roughdist.panels.sources.table import (
     Batch,
     Header,
+    NoRowsError,
     Table,
     sample_size,
     text_array,
     tidy,
     value_array,
 )
+from roughdist.panels.sources.workbook import CellTable
 
 _BATCH_CELLS = 2**22
 
@@ -36,7 +41,7 @@ class _TypedTable(Table):
         width = len(header.names)
         head = next(self._read(range(width), sample_size(width)), None)
         if not head or not len(head[0]):
-            raise NoTableError(f"{label} has no rows of data")
+            raise NoRowsError(f"{label} has no rows of data")
         self.sample = [_texts(column) for column in head]
 
     def batches(
@@ -53,6 +58,19 @@ class _TypedTable(Table):
                 return f"row {row + 1}", [_texts(a.slice(row - before, 1))[0] for a in arrays]
             before += len(arrays[0])
         raise IndexError(row)
+
+
+def rearranged(table: Table, options: ReadOptions) -> Table:
+    """A typed table as text, if it holds blocks with dates of their own; or else as it is."""
+    if not isinstance(table, _TypedTable) or table.header.upper is not None:
+        return table
+    names = [re.sub(r"^Unnamed: \d+$", "", name) for name in table.header.names]
+    if not block_starts([names, *zip(*table.sample, strict=True)]):
+        return table
+    rows: list[Sequence[str]] = [names]
+    for arrays in table._read(range(len(names)), _BATCH_CELLS // len(names)):
+        rows += zip(*map(_texts, arrays), strict=True)
+    return CellTable(Grid(rows, lambda row: f"row {row}"), table.label, table.name, options)
 
 
 def _texts(column: pa.Array) -> list[str]:

@@ -9,10 +9,19 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from roughdist.errors import InputError
 from roughdist.panels.cells import as_text
 from roughdist.panels.parsing.numbers import NumberReader
 
 Batch = dict[int, pa.Array]
+
+
+class NoTableError(InputError):
+    """The file or sheet holds no dated row. In a folder or a workbook it is passed over."""
+
+
+class NoRowsError(NoTableError):
+    """Nor does it hold anything else but a header, as on a holiday."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Header:
     # A stacked header's upper row, and the labels of both rows (such as Price and Ticker).
     upper: list[str] | None = None
     labels: tuple[str, str] = ("", "")
+    made_up: bool = False  # the file has none
 
     def title(self, column: int) -> str:
         """The column as a message names it."""
@@ -35,6 +45,8 @@ class Table(abc.ABC):
     sample: list[list[str]]  # the first rows as text, a list a column
     separator: str | None = None  # of a text file
     guessed_encoding: str | None = None
+    dates_across: bool = False
+    is_member: bool = False  # of a named list, whose names are those of the assets
 
     @abc.abstractmethod
     def batches(
@@ -45,6 +57,10 @@ class Table(abc.ABC):
     @abc.abstractmethod
     def locate(self, row: int) -> tuple[str, list[str]]:
         """Where a row is ("line 12") and its cells. Rows count from 0 through all batches."""
+
+    def second_table(self) -> InputError | None:
+        """The error that explains a misplaced row, if another table lies below this one."""
+        return None
 
 
 class WithConstants(Table):

@@ -1,0 +1,43 @@
+"""Four columns known for a bar's prices by how they behave, whatever they are called."""
+
+import numpy as np
+
+from roughdist.panels.option_checks import BAR_FIELDS
+
+_FEWEST_ROWS = 15
+_MOSTLY = 0.9  # real bars have a few misprints
+
+
+def bar_roles(columns: np.ndarray, *, expected: bool) -> tuple[str | None, ...] | None:
+    """The role of each of (4, rows) prices, or None if they are no bars.
+
+    Only the usual order tells the open from the close. Unless bars are `expected`, the columns
+    may as well be four assets, and must also follow on from row to row as bars do.
+    """
+    prices = columns[:, (columns > 0).all(axis=0)]
+    if not prices.size:
+        return None
+    top, bottom = prices.max(axis=0), prices.min(axis=0)
+    if expected and np.mean(top == bottom) > _MOSTLY:
+        return BAR_FIELDS  # old history often repeats the close four times
+    high, low = (int(np.argmax((prices == end).sum(axis=1))) for end in (top, bottom))
+    ordered = (prices[high] == top) & (prices[low] == bottom) & (top < 2 * bottom)
+    if high == low or ordered.mean() <= _MOSTLY:
+        return None
+    first, last = (prices[column] for column in range(4) if column not in (high, low))
+    if not (np.any(first < last) and np.any(first > last)):
+        return None
+    if not expected and not _follow_on(first, last):
+        return None
+    if (high, low) == (1, 2):
+        return BAR_FIELDS
+    return tuple({high: "high", low: "low"}.get(column) for column in range(4))
+
+
+def _follow_on(first: np.ndarray, last: np.ndarray) -> bool:
+    """A bar rises or falls at random, and opens nearer to the last close than to its own."""
+    moves = (last - first)[last != first]
+    if len(moves) < _FEWEST_ROWS or np.mean(moves[1:] * moves[:-1] < 0) < 0.25:
+        return False
+    gap = min(np.median(np.abs(a[1:] - b[:-1])) for a, b in ((first, last), (last, first)))
+    return bool(gap < np.median(np.abs(moves)))
