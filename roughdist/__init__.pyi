@@ -3,6 +3,7 @@
 from . import plot as plot
 from . import simulate as simulate
 from . import spectra as spectra
+from .analyses.aggregate import aggregate as aggregate
 from .analyses.backtest import backtest as backtest
 from .analyses.bianchi import bianchi as bianchi
 from .analyses.clean import clean as clean

@@ -52,7 +52,7 @@ def movers(
     --------
     >>> import roughdist as rd
     >>> panel = rd.simulate.fbm(900, hurst=0.1, assets=["A", "B", "C"])
-    >>> panel[1, -100:] = panel[1, -101] + rd.simulate.fbm(101, hurst=0.9, sigma=300).values[0, 1:]
+    >>> panel[1, -100:] += rd.simulate.fbm(100, hurst=0.9, sigma=300).values[0]
     >>> table = rd.movers(rd.rolling(panel, methods="ml", windows=250), over=100)
     >>> table.index[0], bool(table["q_value"].iloc[0] < 0.05)
     ('B', True)

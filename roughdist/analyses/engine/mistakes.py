@@ -55,10 +55,7 @@ def mistakes(panel: Panel, dt: float | None, assets: int | None = None) -> list[
                 f"the values of {names} do not persist from one day to the next, so they look "
                 "like returns or other increments, but the methods need levels. Take their "
                 f"cumulative sum, or use {_READ} with the kind 'return' or 'log-return'."
-                + (
-                    " Or the array is the wrong way round: it needs (asset, time)."
-                    * (assets >= 100)
-                )
+                + (f" Or {_transposed(assets, dates)}" if assets >= 250 else "")
             )
     if dt is not None and series:
         found += _wrong_step(max((times for _, times in series.values()), key=len), dt)
@@ -86,7 +83,10 @@ def _unlogged(levels: Array, quantity: str | None) -> bool:
     cents = 100 * positive
     quoted = typical > _LARGEST_LOG or np.abs(cents - cents.round()).max() < 1e-3
     fraction = typical < 1 and quantity != "log price"
-    return bool(gain > 0.15 or (gain > -0.02 and (quoted or fraction)))
+    # A price moves more when it is low, so its gain may be negative; a path from zero's is more so.
+    return bool(
+        gain > 0.15 or (fraction and gain > -0.02) or (quoted and gain > -0.25 and levels.min() > 0)
+    )
 
 
 def _increments(levels: Array) -> bool:

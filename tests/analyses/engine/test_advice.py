@@ -87,7 +87,7 @@ def test_the_floor_is_blamed_only_when_it_hides_a_discovery():
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_lr_test_warns_of_its_floor(lazy):
-    reverting = rd.simulate.fou(2000, hurst=0.3, kappa=60, assets=["A"])
-    panel = xr.concat([reverting, rd.simulate.fbm(2000, hurst=0.3, assets=3)], "asset")
+    reverting = rd.simulate.fou(2000, hurst=0.3, kappa=10, assets=["A", "B", "C"])
+    panel = xr.concat([reverting, rd.simulate.fbm(2000, hurst=0.3)], "asset")
     with pytest.warns(rd.DataWarning, match="floor of 0.05"):
         rd.lr_test(panel.chunk(asset=1) if lazy else panel, draws=19).compute()

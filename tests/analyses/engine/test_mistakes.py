@@ -150,7 +150,7 @@ def test_a_store_keeps_the_dt_that_it_found(client, tmp_path):
         ("risklab/dow7_wide.csv", {"kind": "volatility"}),
         ("risklab/xle.csv", {"kind": "volatility", "value": "Volatility"}),
         ("exports/fred_VIXCLS.csv", {"kind": "volatility"}),
-        ("exports/quandl_wiki_long.csv", {"kind": "price"}),
+        ("exports/yahoo_single_PTR.csv", {"kind": "price"}),
         ("prices/sp500_index.csv", {"kind": "price"}),
         ("prices/sp500_index.csv", {"kind": "ohlc"}),
     ],
