@@ -9,8 +9,10 @@ from .analyses.bianchi import bianchi as bianchi
 from .analyses.clean import clean as clean
 from .analyses.clean import clean_changes as clean_changes
 from .analyses.engine.inputs import PanelLike as PanelLike
+from .analyses.engine.members import MembersLike as MembersLike
 from .analyses.fit import fit as fit
 from .analyses.fit import rolling as rolling
+from .analyses.forecast import forecast as forecast
 from .analyses.hypotheses import constancy_test as constancy_test
 from .analyses.hypotheses import lr_test as lr_test
 from .analyses.movers import movers as movers

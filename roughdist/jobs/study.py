@@ -23,8 +23,10 @@ from roughdist.analyses.engine.mistakes import mistakes
 from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.time_step import TRADING_DAY, is_auto, time_step
 from roughdist.analyses.fit import FitPlan, RollingPlan, fit, rolling
+from roughdist.analyses.forecast import ForecastPlan, forecast
 from roughdist.analyses.hypotheses import ConstancyPlan, LrPlan, constancy_test, lr_test
-from roughdist.analyses.score import Scoring, score
+from roughdist.analyses.score import score
+from roughdist.analyses.scoring import Scoring
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
 from roughdist.jobs.storage.clouds import portable_options
@@ -41,9 +43,11 @@ ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
     "lr_test": (lr_test, LrPlan),
     "constancy_test": (constancy_test, ConstancyPlan),
     "backtest": (backtest, BacktestPlan),
+    "forecast": (forecast, ForecastPlan),
     "larch_sensitivity": (larch_sensitivity, SensitivityPlan),
 }
 _TABLES = ("input", *ANALYSES, "score", "chunks")
+_PATHS = (("input", "source"), ("labels", "source"), ("score", "members"))
 
 
 @dataclass(frozen=True)
@@ -104,8 +108,9 @@ def load_study(study: Any, reading: Mapping[str, Any] | None = None) -> Study:
         raise InputError(
             f"{path} is not a study in TOML: {error}. A study starts with the line [input]."
         ) from None
-    if isinstance(tables.get("input"), dict) and "source" in tables["input"]:
-        tables["input"]["source"] = _beside(path.parent, tables["input"]["source"])
+    for table, key in _PATHS:
+        if isinstance(tables.get(table), dict) and key in tables[table]:
+            tables[table][key] = _beside(path.parent, tables[table][key])
     return _checked(tables, str(path), reading or {})
 
 

@@ -26,6 +26,7 @@ def examples(page):
     return [(kind, text) for kind, text in blocks if kind != "sh" or text.startswith("roughdist ")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_the_examples_run(page, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
@@ -43,6 +44,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, command):
                 assert code == 0, error
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path, command):
     code, out, _ = command("demo", "-o", tmp_path, "--workers", 1)
     assert code == 0
@@ -73,7 +75,7 @@ def test_every_method_option_variable_and_flag_is_documented():
     options = {option for method in METHODS.values() for option in method.options}
     wanted = {
         "methods.md": {*METHODS, *options},
-        "results.md backtests.md": {*VARIABLES, *Flag.__members__},
+        "results.md backtests.md tests.md cleaning.md universe.md": {*VARIABLES, *Flag.__members__},
     }
     for pages, names in wanted.items():
         text = "".join((DOCS / page).read_text("utf-8") for page in pages.split())

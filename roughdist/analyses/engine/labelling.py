@@ -45,4 +45,6 @@ def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
 
 
 def _index(dim: str, values: Array) -> PandasIndex:
-    return PandasIndex(pd.Index(values, dtype=values.dtype, name=dim), dim, values.dtype, fastpath=True)
+    return PandasIndex(
+        pd.Index(values, dtype=values.dtype, name=dim), dim, values.dtype, fastpath=True
+    )
