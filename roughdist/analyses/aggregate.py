@@ -103,7 +103,8 @@ def _groups(by: Any, hurst: xr.DataArray) -> tuple[Hashable, Array, Array]:
     if isinstance(by, Mapping | pd.Series):
         name, own = getattr(by, "name", None) or "group", pd.Series(by).reindex(assets)
     elif isinstance(by, str) and by in asset_labels(hurst):
-        name, own = by, pd.Series(hurst[by].values, assets)
+        # Chunking a panel chunks its labels too, but they are needed now, for the result's shape.
+        name, own = by, pd.Series(hurst[by].variable.compute(scheduler="sync").values, assets)
     else:
         error = unknown("coordinate of the assets", by, map(str, asset_labels(hurst)))
         raise InputError(

@@ -44,6 +44,12 @@ class Series(NamedTuple):
     raw: Array
     quantity: str | None
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether any stretch could get a flag."""
+        repeated = np.count_nonzero(self.levels[1:] == self.levels[:-1])
+        return bool(len(self.holes) or repeated >= FEWEST_REPEATS)
+
     def long_gap(self, firsts: Array | int, lasts: Array | int) -> Array:
         """The flags `long_gap` and `stale` of the stretches from `firsts` to `lasts`."""
         flags = Flag.long_gap.where(len(self.holes) and count_within(self.holes, firsts, lasts) > 0)
