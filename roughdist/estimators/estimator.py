@@ -88,13 +88,15 @@ class Estimator:
         failures = [] if failures is None else failures
         with np.errstate(all="ignore"):
             screened = screen(samples, max(self.minimum, at_least))
-            parts = slabs(np.flatnonzero(screened == 0), _SAMPLES_AT_ONCE)
+            parts = slabs((screened == 0).nonzero()[0], _SAMPLES_AT_ONCE)
             fitted = gather(len(samples), ((i, self._fit(samples[i], failures)) for i in parts))
         for name in self.variables:
             if name not in fitted:
                 fitted[name] = np.full(len(samples), np.nan)
         flags = screened | fitted.pop("flags", screened)
-        failed = np.flatnonzero((screened == 0) & ~np.isfinite(fitted["hurst"]))
+        (failed,) = ((screened == 0) & ~np.isfinite(fitted["hurst"])).nonzero()
+        if len(failed) == 0:
+            return fitted | {"flags": flags}
         for column in fitted.values():
             column[failed] = np.nan
         # Only an estimator that knows why it failed (NaN, with a reason) keeps its own flag.
@@ -115,6 +117,8 @@ class Estimator:
 def screen(samples: Samples, minimum: int) -> Array:
     """The flags of samples that cannot be fitted, and 0 for the others."""
     lengths = samples.lengths
+    if (lengths >= minimum).all():
+        return Flag.constant.where(samples.constant())
     flags = Flag.no_data.where(lengths == 0) | Flag.too_short.where(
         (lengths > 0) & (lengths < minimum)
     )

@@ -127,6 +127,9 @@ def groups(keys: Array) -> Iterator[tuple[int, Array]]:
     """Each distinct whole number in `keys`, increasing, with its positions."""
     if len(keys) == 0:
         return
+    if len(keys) == 1 or (keys == keys[0]).all():
+        yield int(keys[0]), np.arange(len(keys))
+        return
     order = np.argsort(keys, kind="stable")
     ordered = keys[order]
     cuts = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
@@ -143,11 +146,13 @@ def gather(count: int, parts: Iterable[tuple[Array, Columns]]) -> Columns:
     """Put the results for groups of positions in order; the rest are NaN, or 0 for flags."""
     gathered: Columns = {}
     for index, columns in parts:
+        complete = len(index) == count  # so nothing needs a blank first
         for name, column in columns.items():
             if name not in gathered:
-                shape = (count, *np.shape(column)[1:])
-                is_flags = name == "flags"
-                gathered[name] = np.zeros(shape, FLAG_DTYPE) if is_flags else np.full(shape, np.nan)
+                dtype, blank = (FLAG_DTYPE, 0) if name == "flags" else (float, np.nan)
+                gathered[name] = np.empty((count, *np.shape(column)[1:]), dtype)
+                if not complete:
+                    gathered[name].fill(blank)
             gathered[name][index] = column
     return gathered
 

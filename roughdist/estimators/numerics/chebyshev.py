@@ -4,6 +4,7 @@ A contrast is tabulated once at fixed nodes; a fit is then a Newton iteration on
 This module is plain NumPy, so that the default fit compiles nothing.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,10 @@ from numpy.polynomial import chebyshev
 from scipy.special import expit, logit
 
 from roughdist.arrays import Array
+
+_MOST_STEPS = 64
+# The size of the last step. After one of Newton's, the error is about its square.
+_NEWTON_TOLERANCE, _BISECTION_TOLERANCE = 1e-6, 1e-12
 
 
 def lobatto(size: int) -> Array:
@@ -46,6 +51,8 @@ class Grid:
         for degree in range(size):
             powers[: degree + 1, degree] = chebyshev.cheb2poly([0] * degree + [1])
         self.to_powers = powers @ to_chebyshev(size)
+        # Weights on a piece's nodes that give the slope at its left end.
+        self.left_slope = self.to_powers.T @ (np.arange(size) * -((-1.0) ** np.arange(size)))
 
     def locate(self, parameter: Array) -> "Location":
         """The place of each parameter, clipped to the bounds."""
@@ -58,19 +65,24 @@ class Grid:
         """Power coefficients (degree, row) of a table with one row for all, or a row each."""
         if table.ndim == 1 or len(table) == 1:
             return (self.to_powers @ table.ravel()[self.columns].T).take(piece, axis=1)
+        if self.pieces == 1:
+            return self.to_powers @ table.T
         pieces = np.lib.stride_tricks.sliding_window_view(table, self.size, axis=1)
         values = pieces[np.arange(len(table)), piece * (self.size - 1)]
         return self.to_powers @ values.T
 
     def minimise(self, table: Array) -> tuple["Location", Array]:
         """The global minimum of each row's interpolant: its place (NaN for none) and value."""
+        if len(table) == 1:
+            return self._minimise_one(table[0])
         last = self.size - 1
         best = table.argmin(axis=1)
         piece = np.minimum(best // last, self.pieces - 1)
         # From a node that two pieces share, go left if the right-hand piece rises.
-        shared = np.flatnonzero((best == piece * last) & (piece > 0))
-        rising = self.to_powers.T @ (np.arange(self.size) * -((-1.0) ** np.arange(self.size)))
-        piece[shared] -= table[shared[:, None], self.columns[piece[shared]]] @ rising > 0
+        (shared,) = ((best == piece * last) & (piece > 0)).nonzero()
+        if len(shared):
+            right = table[shared[:, None], self.columns[piece[shared]]]
+            piece[shared] -= right @ self.left_slope > 0
         node = best - piece * last
         coefficients = self.coefficients(table, piece)
         x = _newton(
@@ -83,6 +95,28 @@ class Grid:
         # A flat row (all zero, say) has no minimum to report.
         x[~np.isfinite(value) | (table[:, 0] == table[:, -1])] = np.nan
         return Location(self, piece, x), value
+
+    def _minimise_one(self, row: Array) -> tuple["Location", Array]:
+        """The same steps in Python's floats, which for one row are ten times as fast as arrays."""
+        last, best = self.size - 1, int(row.argmin())
+        piece = min(best // last, self.pieces - 1)
+        if best == piece * last > 0 and row[best : best + self.size] @ self.left_slope > 0:
+            piece -= 1
+        node, points = best - piece * last, self.points.tolist()
+        coefficients = (self.to_powers @ row[piece * last : piece * last + self.size]).tolist()
+        low, x, high = points[max(node - 1, 0)], points[node], points[min(node + 1, last)]
+        for _ in range(_MOST_STEPS):
+            _, slope, curvature = _derivatives(coefficients, x)
+            low, high = (low, x) if slope > 0 else (x, high)
+            target = x - slope / curvature if curvature > 0 else math.nan
+            newton, before = low <= target <= high, x
+            x = target if newton else (low + high) / 2
+            if not abs(x - before) > (_NEWTON_TOLERANCE if newton else _BISECTION_TOLERANCE):
+                break
+        value = _derivatives(coefficients, x)[0]
+        if not math.isfinite(value) or row[0] == row[-1]:
+            x = math.nan
+        return Location(self, np.array([piece]), np.array([x])), np.array([value])
 
 
 @dataclass(frozen=True)
@@ -110,6 +144,8 @@ class Location:
         z = self.grid.centres[self.piece] + self.grid.radii[self.piece] * self.x
         low, high = self.grid.bounds
         inside = expit(z) if self.grid.log_odds else z
+        if self.x.shape == (1,) and abs(self.x.item()) < 1:
+            return inside
         return np.where(self.at_low, low, np.where(self.at_high, high, inside))
 
     def read(self, table: Array) -> Array:
@@ -128,7 +164,19 @@ class Location:
         return slopes @ self.grid.to_powers[1:]
 
 
+def _derivatives(coefficients: list[float], x: float) -> tuple[float, float, float]:
+    """A polynomial's value, slope and curvature."""
+    value = slope = half_curvature = 0.0
+    for coefficient in reversed(coefficients):
+        half_curvature = half_curvature * x + slope
+        slope = slope * x + value
+        value = value * x + coefficient
+    return value, slope, 2 * half_curvature
+
+
 def horner(coefficients: Array, x: Array) -> Array:
+    if coefficients.shape[1:] == x.shape == (1,):
+        return np.array([_derivatives(coefficients[:, 0].tolist(), x.item())[0]])
     total = coefficients[-1] * x
     for row in coefficients[-2:0:-1]:
         total += row
@@ -146,13 +194,13 @@ def _newton(coefficients: Array, x: Array, low: Array, high: Array) -> Array:
     curvatures = slopes[1:] * degrees[:-1]
     answer, moving = x.copy(), np.ones(len(x), bool)
     active: Array = np.arange(len(x))
-    for _ in range(64):
+    for _ in range(_MOST_STEPS):
         slope, curvature = horner(slopes, x), horner(curvatures, x)
         low, high = np.where(slope > 0, low, x), np.where(slope > 0, x, high)
         target = x - slope / curvature
         newton = (curvature > 0) & (target >= low) & (target <= high)
         target = np.where(moving, np.where(newton, target, (low + high) / 2), x)
-        moving = np.abs(target - x) > np.where(newton, 1e-6, 1e-12)
+        moving = np.abs(target - x) > np.where(newton, _NEWTON_TOLERANCE, _BISECTION_TOLERANCE)
         answer[active] = x = target
         if 4 * np.count_nonzero(moving) < len(moving):
             keep = np.flatnonzero(moving)
