@@ -1,0 +1,1 @@
+"""Stage 3: collect the rows, settle duplicates and assemble the panel."""
