@@ -1,9 +1,34 @@
 """What the reader inferred from a source. A store keeps it, so that the sequel is read alike."""
 
 import dataclasses
+import datetime
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+# These concern one file alone, or are kept as hints that a file in another form may ignore.
+_NOT_KEPT = ("storage_options", "end", "kind", "time", "asset", "dayfirst", "decimal", "encoding")
+
+
+def with_keywords(record: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The record, and the keywords that a sequel must be read with too."""
+    kept = {name: v for name, v in keywords.items() if name not in _NOT_KEPT and v is not None}
+    kept = json.loads(json.dumps(kept, default=plain_keyword))
+    return (
+        {**record, "keywords": {**record.get("keywords", {}), **kept}}
+        if record and kept
+        else {**record}
+    )
+
+
+def plain_keyword(value: Any) -> Any:
+    """An option of `read_panel` as JSON, in a form that it accepts again."""
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():g}s"
+    if hasattr(value, "tolist") and not hasattr(value, "isoformat") and value.dtype.kind != "M":
+        return value.tolist()
+    return sorted(value) if isinstance(value, set | frozenset) else str(value)
 
 
 @dataclass(frozen=True)

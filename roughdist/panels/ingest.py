@@ -7,11 +7,12 @@ import xarray as xr
 
 from roughdist.errors import InputError
 from roughdist.messages import redact
+from roughdist.panels.inferred import with_keywords
 from roughdist.panels.keywords import SourceKeywords
 from roughdist.panels.options import check_options
 from roughdist.panels.panel import announce_losses
 from roughdist.panels.panel_store import check_target, write_panel
-from roughdist.panels.read import Source, read_panel
+from roughdist.panels.read import Source, read_panel, read_source
 
 
 def ingest(
@@ -51,8 +52,11 @@ def ingest(
     if any(isinstance(one, str) and one.rstrip("/") == str(store).rstrip("/") for one in sources):
         raise InputError(f"{redact(store)} is both the source and the store. Choose another store")
 
-    panel = read_panel(source, **options)
-    write_panel(panel, store, storage_options=store_options)
+    panel, inferred, _ = read_source(source, options)
+    assert panel is not None  # only a sequel may be empty
+    write_panel(
+        panel, store, storage_options=store_options, inferred=with_keywords(inferred, options)
+    )
     stored = read_panel(store, storage_options=store_options)
     if panel["dropped"].chunks is not None:
         # A lazy source's losses are known only now.

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import pyarrow as pa
@@ -24,7 +25,7 @@ from roughdist.panels.sources.header import (
     find_header,
     spread,
 )
-from roughdist.panels.sources.table import Batch, Table, sample_size
+from roughdist.panels.sources.table import Batch, Table, misshapen, sample_size
 from roughdist.panels.sources.workbook import CellTable
 
 _SEPARATORS = "\t;|, "  # a tie goes to the first: the later ones also turn up inside cells
@@ -58,6 +59,20 @@ def open_delimited(file: File, options: ReadOptions) -> Table:
     table.header, table.separator = header, separator
     table.sample = [[cell.strip() for cell in column] for column in zip(*sample, strict=True)]
     return table
+
+
+def undated_rows(file: File, options: ReadOptions) -> tuple[Sequence[Sequence[str]], str]:
+    """Every row of a small table without dates, and the separator that cuts most rows alike."""
+    with file.open() as stream:
+        text = b"".join(Decoder(file.label, options.encoding).blocks(stream))
+    refuse_other_text(text[:1000].decode(errors="ignore"), file.label)
+    cuts = {mark: _all_rows([text], mark, file.label).rows for mark in _SEPARATORS.strip(" ")}
+
+    def rows_alike(mark: str) -> int:
+        return max(Counter(len(row) for row in cuts[mark] if len(row) > 1).values(), default=0)
+
+    separator = max(cuts, key=rows_alike)
+    return cuts[separator], separator
 
 
 class DelimitedTable(Table):
@@ -164,11 +179,8 @@ class DelimitedTable(Table):
         return {column: pa.array(found, pa.string()) for column, found in columns.items()}
 
     def _misshapen(self, row: int, cells: int) -> InputError:
-        return self.second_table() or InputError(
-            f"{self.label}, {self.locate(row)[0]}: {cells} cells under a header of "
-            f"{len(self.header.names)}. Put quotes round any cell that holds "
-            f"{self.separator!r}, and give every column a name and a cell"
-        )
+        place, width = f"{self.label}, {self.locate(row)[0]}", len(self.header.names)
+        return self.second_table() or misshapen(place, cells, width, self.separator)
 
 
 def _all_rows(blocks: Iterable[bytes], separator: str, label: str) -> Grid:

@@ -67,10 +67,16 @@ def rearranged(table: Table, options: ReadOptions) -> Table:
     names = [re.sub(r"^Unnamed: \d+$", "", name) for name in table.header.names]
     if not block_starts([names, *zip(*table.sample, strict=True)]):
         return table
-    rows: list[Sequence[str]] = [names]
-    for arrays in table._read(range(len(names)), _BATCH_CELLS // len(names)):
-        rows += zip(*map(_texts, arrays), strict=True)
-    return CellTable(Grid(rows, lambda row: f"row {row}"), table.label, table.name, options)
+    grid = Grid([names, *text_rows(table)[1:]], lambda row: f"row {row}")
+    return CellTable(grid, table.label, table.name, options)
+
+
+def text_rows(table: Table) -> list[Sequence[str]]:
+    """The names and every row of a typed table."""
+    rows: list[Sequence[str]] = [table.header.names]
+    for batch in table.batches(range(len(rows[0])), (), NumberReader(table.label, ".")):
+        rows += zip(*map(_texts, batch.values()), strict=True)
+    return rows
 
 
 def _texts(column: pa.Array) -> list[str]:

@@ -60,6 +60,8 @@ def find_header(rows: Rows, label: str, options: ReadOptions) -> tuple[Header, i
     data = [row for row in rows[first:] if may_be_stamp(_cell(row, column))]
     filled = Counter(c for row in spread(data) for c, cell in enumerate(row) if cell.strip())
     width = Counter(map(len, data)).most_common(1)[0][0]
+    if len(filled) == 1:  # a sequel of blanks
+        filled = Counter(range(width))
     above = [(r, [tidy(cell) for cell in rows[r]]) for r in range(first)]
     above = [
         (r, row) for r, row in above if any(row) and not re.fullmatch(r"[-=:+ ]+", "".join(row))

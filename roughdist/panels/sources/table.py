@@ -86,6 +86,13 @@ class WithConstants(Table):
         return place, [*cells, *self._cells]
 
 
+def misshapen(place: str, cells: int, width: int, separator: str | None) -> InputError:
+    return InputError(
+        f"{place}: {cells} cells under a header of {width}. Put quotes round any cell that holds "
+        f"{separator!r}, and give every column a name and a cell"
+    )
+
+
 def sample_size(width: int) -> int:
     return min(200, max(20, 40_000 // max(width, 1)))
 

@@ -6,6 +6,7 @@ from roughdist.errors import InputError, some, unknown
 from roughdist.messages import option
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.numbers import NumberReader
+from roughdist.panels.parsing.timestamps import may_be_stamp
 from roughdist.panels.sources.arrange import Grid, arranged, as_texts, second_table
 from roughdist.panels.sources.files import File
 from roughdist.panels.sources.header import HEAD_ROWS, find_header
@@ -13,6 +14,7 @@ from roughdist.panels.sources.table import (
     Batch,
     NoTableError,
     Table,
+    misshapen,
     sample_size,
     text_array,
     value_array,
@@ -35,6 +37,9 @@ class CellTable(Table):
         head = as_texts(rows[: min(HEAD_ROWS, 5 * sample_size(width))])
         self.header, self._first = find_header(head, label, options)
         width = len(self.header.names)
+        for number, row in enumerate(rows[self._first :] if separator else (), self._first):
+            if any(row[width:]) and any(map(may_be_stamp, row[:3])):
+                raise misshapen(f"{label}, {self._grid.place(number)}", len(row), width, separator)
         self._rows = [
             row if len(row) == width else [*row, *[""] * width][:width]
             for row in rows[self._first :]
@@ -88,6 +93,16 @@ def open_workbook(file: File, options: ReadOptions) -> list[Table]:
             f"{option('sheet', next(iter(tables)))}, or read all with {option('sheet', '*')}"
         )
     return list(tables.values())
+
+
+def sheet_rows(file: File, sheet: str | int | None) -> Sequence[Sequence[object]]:
+    """The cells of one sheet, by default the first."""
+    from python_calamine import CalamineWorkbook
+
+    with file.open() as stream:
+        workbook = CalamineWorkbook.from_filelike(stream)
+    name = workbook.sheet_names[0] if sheet is None else sheet_named(sheet, workbook.sheet_names)
+    return workbook.get_sheet_by_name(name).to_python()
 
 
 def sheet_named(wanted: str | int | None, sheets: list[str]) -> str:
