@@ -6,7 +6,7 @@ may be left out when there is one; `estimator`, `window` and `horizon` default t
 """
 
 from roughdist.reports.panel_plots import cross_section, cumulative_loss, heatmap, lr_statistics
-from roughdist.reports.path_plots import hurst_path
+from roughdist.reports.path_plots import hurst_path, market
 from roughdist.reports.series_plots import constancy, fou_profile, periodogram, scaling
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "heatmap",
     "hurst_path",
     "lr_statistics",
+    "market",
     "periodogram",
     "scaling",
 ]

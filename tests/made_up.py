@@ -22,7 +22,7 @@ def result(analysis, coords, settings=None, **variables):
 
 
 def names(count):
-    return [chr(ord("A") + i) for i in range(count)]
+    return [chr(ord("A") + i) if i < 26 else f"T{i}" for i in range(count)]
 
 
 def fits(errors=0.01, flags=0, **by_method):

@@ -27,6 +27,7 @@ def register(commands: Commands) -> None:
 def _fit(arguments: argparse.Namespace) -> None:
     from roughdist.analyses.clean import clean
     from roughdist.analyses.fit import FitPlan, fit
+    from roughdist.panels.panel import describe_reading
     from roughdist.panels.quality import data_quality, summarise_quality
     from roughdist.panels.read import read_panel
     from roughdist.reports import text, tidy
@@ -36,6 +37,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     FitPlan(**defaults | {key: value for key, value in keywords.items() if key != "dt"})
     panel = read_panel(arguments.files, **input_options(arguments))
     fits = fit(clean(panel) if arguments.clean else panel, **keywords).compute()
+    print(text.printable(describe_reading(panel.attrs)), file=sys.stderr)
     print(summarise_quality(data_quality(panel)), file=sys.stderr)
     if arguments.format == "table":
         print(text.fit_table(fits))

@@ -108,5 +108,5 @@ def pick(data: Any, **labels: Any) -> Any:
 def method_of(estimates: Any) -> str:
     """The estimator and window of selected estimates, in words."""
     name = estimates["estimator"].item() if "estimator" in estimates.coords else None
-    name = name or estimates.attrs.get("analysis", "H")
+    name = name or "bianchi"  # the one path that names no estimator
     return f"{name}, window {estimates['window'].item()}" if "window" in estimates.coords else name

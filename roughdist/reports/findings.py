@@ -1,100 +1,194 @@
-"""What a store shows, in plain words."""
+"""What the results show, in plain words. The first sentence of each topic is its answer."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from roughdist.flags import Flag
+from roughdist.inference.scores import NORMAL_95
 from roughdist.messages import counted
-from roughdist.reports.verdicts import RANGE_CAVEAT
+from roughdist.panels.panel import describe_reading
+from roughdist.reports import headlines, text, verdicts
+from roughdist.reports.answers import Answers
+from roughdist.reports.tables import discoveries
+from roughdist.reports.verdicts import CLAIMS, LEVEL, family_of, on_bound, settings_of
+
+TOPICS = {
+    "market": "H now",
+    "sectors": "Groups",
+    "movers": "Movers",
+    "breaks": "Breaks",
+    "forecasts": "Forecast",
+    "league": "Backtest",
+    "fits": "H overall",
+    "reversion": "Reversion",
+    "constancy": "Constancy",
+    "cleaning": "Cleaning",
+    "cautions": "Caution",
+    "left_out": "Left out",
+}
+_SAID_IN_FULL = ("league", "fits", "cautions", "left_out")
+_NOISE_AWARE = ("fou_noise", "whittle_noise", "variogram_noise")
+_LOSSES = {"mse": "squared error", "qlike": "QLIKE loss"}
 
 
-def findings(results: xr.DataTree) -> list[str]:
-    level = results["panel/level"]
-    found: list[str] = []
-    if "fit" in results:
-        found += _fits(
-            results["fit"].to_dataset().compute(), level.attrs.get("quantity", "the series")
-        )
-    if level.attrs.get("kind") == "ohlc":
-        found.append(RANGE_CAVEAT)
-    if "lr_test" in results and "time" not in results["lr_test"].dims:
-        found += _test(results["lr_test"], "revert to a mean (fOU) rather than wander freely (fBm)")
-    if "constancy_test" in results:
-        found += _test(
-            results["constancy_test"],
-            "have a local H that changes over time, or a volatility of volatility that does: "
-            "Bianchi's test cannot tell these apart",
-        )
-    if "league" in results:
-        found += _league(results["league"].to_dataset().compute())
-    for name, group in results.children.items():
-        if "look_ahead" in group.attrs:
-            found.append(f"{name}: {group.attrs['look_ahead']}")
-    return found
+def findings(answers: Answers, left_out: Sequence[str] = ()) -> dict[str, list[str]]:
+    """The sentences of each topic on which the results have something to say."""
+    fits, league = answers.whole_sample("fit"), answers.whole_sample("league")
+    attrs = answers.input_attrs
+    topics = {
+        "market": headlines.market(answers),
+        "sectors": headlines.sectors(answers),
+        "movers": headlines.movers(answers),
+        "breaks": headlines.breaks(answers),
+        "forecasts": headlines.forecasts(answers),
+        "league": () if league is None else _league(league, answers.step),
+        "fits": () if fits is None else _fits(fits, attrs.get("quantity", "the series")),
+        "reversion": _whole_sample_test(answers, "lr_test"),
+        "constancy": _whole_sample_test(answers, "constancy_test"),
+        "cleaning": headlines.cleaning(answers),
+        "cautions": verdicts.cautions(answers.results)
+        + [verdicts.RANGE_CAVEAT] * (attrs.get("kind") == "ohlc"),
+        "left_out": left_out,
+    }
+    return {topic: said for topic, sentences in topics.items() if (said := list(sentences))}
 
 
-def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
-    first, method = fits.isel(estimator=0), fits["estimator"].values[0]
-    hurst = first["hurst"].dropna("asset")
-    if len(hurst):
-        low, median, high = np.quantile(hurst, [0.25, 0.5, 0.75])
-        rough = int((first["hurst"] + 1.96 * first["hurst_se"] < 0.5).sum())
-        middle = f", and the middle half of assets lie from {low:.3f} to {high:.3f}" * (
-            len(hurst) > 3
-        )
-        yield (
-            f"The median Hurst exponent H of {quantity} is {median:.3f} by {method}{middle}. "
-            f"{rough:,} of {counted(len(hurst), 'asset')} are rough: their 95% interval lies "
-            "below the 0.5 of a random walk."
-        )
-    if unfitted := fits.sizes["asset"] - len(hurst):
-        yield f"{counted(unfitted, 'asset')} could not be fitted by {method}; the flags say why."
-    medians = fits["hurst"].dropna("estimator", how="all")
-    if medians.sizes["estimator"] > 1:
-        medians = medians.median("asset")
-        yield (
-            f"Across methods, the median runs from {medians.min().item():.3f} "
-            f"({medians.idxmin().item()}) to {medians.max().item():.3f} "
-            f"({medians.idxmax().item()})."
-        )
-    if rivals := int((fits["flags"] & Flag.rival_fit.value > 0).any("estimator").sum()):
-        yield (
-            f"For {counted(rivals, 'asset')}, a smooth fOU model that reverts within two days fits "
-            "better than the rough one reported (the flag rival_fit), so roughness is not the only "
-            "reading of the data."
-        )
+def answer_count(topic: str, sentences: Sequence[str]) -> int:
+    """How many of a topic's sentences belong among the first things that a reader sees."""
+    return len(sentences) if topic in _SAID_IN_FULL else 1
 
 
-def _test(test: xr.DataTree | xr.DataArray, claim: str) -> Iterator[str]:
-    q = np.asarray(test["q_value"])
-    if tested := int(np.isfinite(q).sum()):
-        share = f"{(q <= 0.05).sum():,} of {counted(tested, 'asset')}"
-        yield f"At a false-discovery rate of 5%, {share} {claim}."
+def screenful(answers: Answers, found: Mapping[str, Sequence[str]]) -> str:
+    """What was read, and the answer on each topic. The report holds the rest."""
+    lines = [text.paragraph(f"{describe_reading(answers.input_attrs)}: {extent(answers)}."), ""]
+    for topic, sentences in found.items():
+        for i, sentence in enumerate(sentences[: answer_count(topic, sentences)]):
+            lines.append(text.paragraph(sentence, f"{TOPICS[topic] * (i == 0):<12}"))
+    return "\n".join(lines)
 
 
-def _league(league: xr.Dataset) -> Iterator[str]:
-    benchmark = json.loads(league.attrs["settings"])["benchmark"]
+def extent(answers: Answers) -> str:
+    """How many assets, and which dates."""
+    parts = [counted(len(answers.assets), "asset")] * bool(len(answers.assets))
+    if len(answers.times):
+        parts.append(" to ".join(map(headlines.date, answers.times[[0, -1]])))
+    return ", ".join(parts)
+
+
+def _league(league: xr.Dataset, step: str = "day") -> Iterator[str]:
+    settings = settings_of(league)
+    benchmark, loss = settings["benchmark"], settings.get("loss", "mse")
     if {"period", "hurst_bin"} & set(league.dims):
         yield f"Forecasts are scored against {benchmark} within each cut; see the league table."
         return
-    for horizon in league["horizon"].values:
-        table = league.sel(horizon=horizon).dropna("model", subset=["relative_mse"])
-        if table.sizes["model"] < 2:
+    for horizon in np.atleast_1d(league["horizon"].values):
+        table = league.sel(horizon=horizon) if "horizon" in league.dims else league
+        figures = table[f"relative_{loss}"].dropna("model")
+        if len(figures) < 2:
             continue
-        best = table.sel(model=table["relative_mse"].idxmin())
-        ahead, p = f"Forecasting {counted(int(horizon), 'day')} ahead", best["dm_p_value"].item()
-        if best["model"].item() == benchmark:
+        ahead = f"Forecasting {counted(int(horizon), step)} ahead"
+        if figures.min() >= 1:
             yield f"{ahead}, no model beats {benchmark}."
             continue
-        odds = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-        verdict = (
-            f"which is more than chance ({odds})" if p <= 0.05 else f"which may be chance ({odds})"
-        )
+        best = table.sel(model=figures.idxmin())
         yield (
-            f"{ahead}, {best['model'].item()} does best: its squared error is "
-            f"{1 - best['relative_mse'].item():.1%} below {benchmark}'s, "
-            f"{'on too few dates to test' if np.isnan(p) else verdict}."
+            f"{ahead}, {best['model'].item()} does best: its {_LOSSES[loss]} is "
+            f"{1 - figures.min().item():.1%} below {benchmark}'s, "
+            f"{_chance(best['dm_statistic'].item(), best['dm_p_value'].item())}."
+        )
+
+
+def _chance(statistic: float, p: float) -> str:
+    """What the Diebold-Mariano test makes of a lead. A negative statistic favours the model."""
+    if np.isnan(p):
+        return "on too few dates to test"
+    odds = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    if p > LEVEL:
+        return f"which may be chance ({odds})"
+    if statistic < 0:
+        return f"which is more than chance ({odds})"
+    return f"but the test, which weighs the assets by their dates, finds it worse ({odds})"
+
+
+def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
+    methods = fits["estimator"].values.tolist()
+    # LARCH's H is the memory of squared returns, and says nothing of roughness.
+    larch = [method for method in methods if family_of(method) == "LARCH"]
+    paths = [method for method in methods if method not in larch]
+    inside = fits["hurst"].where(~on_bound(fits)).to_series()
+    medians = inside.groupby("estimator", sort=False).median().dropna()
+
+    def median_by(method: str) -> str:
+        return f"{medians[method]:.3f} by {method}{_left_out(fits.sel(estimator=method))}"
+
+    if paths:
+        lead = verdicts.leading_method(fits)
+        yield from _leading_fit(fits.sel(estimator=lead), quantity)
+        noisy = [m for m in medians.index if m in _NOISE_AWARE and m != lead]
+        if noisy:
+            yield f"Allowing for measurement noise, the median is {median_by(noisy[0])}."
+        compared = medians[medians.index.isin(paths)]
+        if len(compared) > 1 + bool(noisy):
+            yield (
+                f"Across methods, the median runs from {compared.min():.3f} ({compared.idxmin()}) "
+                f"to {compared.max():.3f} ({compared.idxmax()})."
+            )
+    for method in larch:
+        found = f"has a median of {median_by(method)}" if method in medians else None
+        yield (
+            "LARCH's H, which measures the memory of squared returns and not roughness, "
+            f"{found or f'has no usable estimate by {method}'}."
+        )
+    rivals = (fits["flags"] & Flag.rival_fit.value > 0).sum("asset")
+    if rivals.any():
+        yield (
+            f"For {counted(int(rivals.max()), 'asset')}, {rivals.idxmax().item()} finds that a "
+            "smooth model which reverts within two observations fits better than the rough one "
+            "(the flag rival_fit), so roughness is not the only reading of the data."
+        )
+
+
+def _leading_fit(fits: xr.Dataset, quantity: str) -> Iterator[str]:
+    method, fitted = fits["estimator"].item(), fits.dropna("asset", subset=["hurst"])
+    kept = fitted.isel(asset=~on_bound(fitted).values)
+    if count := kept.sizes["asset"]:
+        low, median, high = np.quantile(kept["hurst"], [0.25, 0.5, 0.75])
+        said = (
+            f"The median Hurst exponent H of {quantity} over the whole sample is {median:.3f} by "
+            f"{method}{_left_out(fitted)}{headlines.middle_half(low, high, count)}."
+        )
+        upper = (kept["hurst"] + NORMAL_95 * kept["hurst_se"]).dropna("asset")
+        if len(upper):
+            said += (
+                f" The 95% interval lies below the 0.5 of a random walk, which means rough, for "
+                f"{int((upper < 0.5).sum()):,} of {counted(len(upper), 'asset')}."
+            )
+        yield said
+    elif fitted.sizes["asset"]:
+        yield f"Every fit by {method} ends on a bound of its search, so it gives no median H."
+    if unfitted := fits.sizes["asset"] - fitted.sizes["asset"]:
+        yield f"{counted(unfitted, 'asset')} could not be fitted by {method}; the flags say why."
+
+
+def _left_out(fits: xr.Dataset) -> str:
+    bound = int(on_bound(fits).sum())
+    return f" (without {counted(bound, 'fit')} on a bound)" if bound else ""
+
+
+def _whole_sample_test(answers: Answers, name: str) -> Iterator[str]:
+    if (test := answers.whole_sample(name)) is not None:
+        yield from _test(test, CLAIMS[name])
+
+
+def _test(test: xr.Dataset, claim: str) -> Iterator[str]:
+    q = test["q_value"].values
+    found, alone = (q <= LEVEL).sum(), (test["p_value"].values <= LEVEL).sum()
+    blind_spot = verdicts.blind_spot(test.attrs["analysis"], test) if alone else ""
+    yield f"{discoveries(q, claim)} {blind_spot}".strip()
+    if alone > found:
+        yield (
+            f"Taken one at a time, {alone:,} would pass at the 5% level, where chance alone gives "
+            f"about {LEVEL * np.isfinite(q).sum():,.1f}."
         )

@@ -40,6 +40,14 @@ def as_tree(results: ResultsLike, storage_options: Mapping[str, Any] | None = No
     return tree
 
 
+def input_attrs(results: xr.DataTree) -> dict[Any, Any]:
+    """What was read: the panel's attributes, or else the quantity that the results name."""
+    if "panel" in results.children:
+        return dict(results["panel"]["level"].attrs)
+    named = (node.attrs.get("quantity") for node in results.children.values())
+    return {"quantity": quantity} if (quantity := next(filter(None, named), None)) else {}
+
+
 def _named(results: Any) -> list[tuple[str | None, Any]]:
     if isinstance(results, xr.DataTree):
         return list(results.children.items()) or [(results.name, results)]

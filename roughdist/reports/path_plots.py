@@ -7,9 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from roughdist.analyses.aggregate import aggregate
 from roughdist.analyses.engine.inputs import PanelLike
 from roughdist.arrays import Array
+from roughdist.errors import InputError
 from roughdist.reports.figures import (
+    COLOURS,
     GREY,
     AxesPair,
     date_axis,
@@ -20,6 +23,9 @@ from roughdist.reports.figures import (
     result_of,
 )
 from roughdist.reports.series_plots import series_of
+
+# Each colour is used twice: for a solid line and for a dashed one.
+MOST_GROUPS = 2 * len(COLOURS)
 
 
 def hurst_path(
@@ -64,7 +70,7 @@ def hurst_path(
     name = estimates["asset"].item()
     brings_panel = isinstance(results, xr.DataTree) and "panel" in results.children
     if panel is None and brings_panel and not isinstance(ax, Axes):
-        panel = results["panel/level"]
+        panel = results
     rows = {"nrows": 2, "sharex": True, "height_ratios": (3, 2)} if panel is not None else {}
     figure, drawn = new_figure(
         f"{name}: H(t) by {method_of(estimates)}", (8, 5 if rows else 3.5), ax, **rows
@@ -88,6 +94,78 @@ def hurst_path(
         axes[1].plot(*_with_breaks(levels["time"].values, levels.values), color=GREY, lw=0.5)
         axes[1].set_ylabel(literal(levels.attrs["quantity"] or "level"))
     date_axis(axes[-1], estimates["time"])
+    return figure
+
+
+def market(
+    results: xr.DataTree | xr.Dataset,
+    *,
+    by: str | None = None,
+    estimator: str | None = None,
+    window: int | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the median H(t) across assets inside its quartiles, or each group's median.
+
+    Parameters
+    ----------
+    results
+        The result of `rolling` or `bianchi`, a tree that holds one, or what `aggregate` made of
+        one, which is the way to pass `members`.
+    by
+        A coordinate on `asset`, such as "sector", with at most 14 labels.
+    estimator, window
+        Which paths to draw. The default is the first.
+    ax
+        Axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> paths = rd.rolling(rd.simulate.fbm(300, hurst=0.1, assets=8), methods="ml", windows=100)
+    >>> rd.plot.market(paths).get_suptitle()
+    'Median H(t) across assets, by ml, window 100'
+    """
+    if isinstance(results, xr.Dataset) and "median" in results and "time" in results.dims:
+        if by is not None and by not in results.dims:
+            raise InputError(f"these quartiles are not by {by}. Pass by={by!r} to aggregate.")
+        quartiles = pick(results, estimator=estimator, window=window)
+    else:
+        paths = result_of(results, ("rolling", "bianchi"), "hurst", dated=True)
+        quartiles = aggregate(pick(paths, estimator=estimator, window=window), by=by)
+    group = next((dim for dim in quartiles.dims if dim != "time"), None)
+    if quartiles.sizes.get(group, 1) > MOST_GROUPS:
+        raise InputError(
+            f"{quartiles.sizes[group]} lines, one for each {group}, could not be told apart. "
+            f"Select at most {MOST_GROUPS} from the result of aggregate, and draw those."
+        )
+    quartiles = quartiles.compute().dropna("time", how="all", subset=["median"])
+    times, among = quartiles["time"].values, f"of each {group}" if group else "across assets"
+    title = f"Median H(t) {among}, by {method_of(quartiles)}"
+    figure, axes = new_figure(title, (8, 5 if group else 4), ax)
+    if group is None:
+        names = ("median", "lower_quartile", "upper_quartile")
+        dates, median, *band = _with_breaks(times, *(quartiles[name].values for name in names))
+        (line,) = axes.plot(dates, median, lw=1.4, label="median")
+        axes.fill_between(
+            dates, *band, color=line.get_color(), alpha=0.25, lw=0, label="middle half"
+        )
+        axes.legend(frameon=False, ncols=2)
+    else:
+        lines = [
+            axes.plot(*_with_breaks(times, median), "--" if i >= len(COLOURS) else "-", lw=1)[0]
+            for i, median in enumerate(quartiles["median"].transpose(group, "time").values)
+        ]
+        labels = [literal(label, 22) for label in quartiles[group].values]
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1), "ncols": 3}
+        axes.legend(lines, labels, frameon=False, fontsize=8, columnspacing=1, **below)
+    axes.set_ylabel("H")
+    date_axis(axes, times)
     return figure
 
 

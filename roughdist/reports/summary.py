@@ -10,7 +10,7 @@ from roughdist import checks
 from roughdist.analyses.engine.inputs import asset_labels
 from roughdist.errors import InputError
 from roughdist.reports import text
-from roughdist.reports.given import ResultsLike, as_tree
+from roughdist.reports.given import ResultsLike, as_tree, input_attrs
 from roughdist.reports.tables import Table, table_of
 
 _LATEX = str.maketrans(
@@ -58,12 +58,12 @@ def summary(
     >>> rd.summary(fits, by="asset").to_frame().shape
     (100, 7)
     """
-    found = {}
-    for name, node in as_tree(results, storage_options).children.items():
+    found, tree = {}, as_tree(results, storage_options)
+    for name, node in tree.children.items():
         result = node.to_dataset()
         if "asset" in result.dims:
             checks.choice("by", by, ["auto", "asset", "all", *map(str, asset_labels(result))])
-        if table := table_of(result.attrs.get("analysis", name), result, by):
+        if table := table_of(result.attrs.get("analysis", name), result, by, input_attrs(tree)):
             found[name] = table
     if not found:
         raise InputError(

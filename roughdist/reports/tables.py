@@ -1,6 +1,6 @@
 """Each analysis as one table: a row an asset, or quartiles and counts across assets."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from roughdist.analyses.engine.inputs import asset_labels
+from roughdist.analyses.forecast import latest as latest_forecasts
 from roughdist.messages import counted
 from roughdist.reports import tidy
 from roughdist.reports.blocks import latest
@@ -30,7 +31,9 @@ class Table(NamedTuple):
     note: str = ""
 
 
-def table_of(name: str, result: xr.Dataset, by: str) -> Table | None:
+def table_of(
+    name: str, result: xr.Dataset, by: str, input_attrs: Mapping[Any, Any]
+) -> Table | None:
     """`by` is "auto", "asset", "all" or a coordinate on `asset`. None if there is no table."""
     if "rank" in result:
         return league(result)
@@ -42,6 +45,8 @@ def table_of(name: str, result: xr.Dataset, by: str) -> Table | None:
         return estimates(result, by)
     if name in CLAIMS:
         return test(name, result, by)
+    if "variance_forecast" in result:
+        return forecasts(next_forecasts(result, input_attrs), by)
     return None
 
 
@@ -96,6 +101,33 @@ def discoveries(q_values: np.ndarray, claim: str) -> str:
         return f"The test of whether assets {claim} could be run on none; the flags say why."
     share = f"{(q_values <= LEVEL).sum():,} of {counted(tested, 'asset')}"
     return f"At a false-discovery rate of 5%, {share} {claim}."
+
+
+def next_forecasts(result: xr.Dataset, input_attrs: Mapping[Any, Any]) -> xr.Dataset:
+    """What `forecast` returns, in memory, from its own result or from that of `backtest`."""
+    return (latest_forecasts(result, input_attrs) if "time" in result.dims else result).compute()
+
+
+def meaning_of(made: xr.Dataset) -> str:
+    units = f"Units: {made['volatility'].attrs['units']}."
+    if settings_of(made).get("target") == "average":
+        return f"Each is the root of the mean variance up to its horizon. {units}"
+    return units
+
+
+def forecasts(made: xr.Dataset, by: str) -> Table:
+    title = "Forecasts from each asset's last observation"
+    note = meaning_of(made)
+    if by == "asset":
+        frame = tidy.rows(made[["origin", "volatility", "lower", "upper", "flags"]])
+        return Table(title, frame, f"{note} lower and upper bound the 95% interval.")
+
+    def row(some: xr.Dataset) -> dict[str, Any]:
+        values = some["volatility"].values
+        found = {f"{name}_volatility": value for name, value in quartiles(values).items()}
+        return {"forecasts": np.isfinite(values).sum(), **found}
+
+    return Table(f"{title}, across assets", _across_assets(made, by, row), note)
 
 
 def league(table: xr.Dataset) -> Table:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from roughdist.panels.panel import describe_reading
 from roughdist.panels.quality import summarise_quality
 from roughdist.reports import tables
 from roughdist.reports.tables import Table
@@ -17,7 +18,6 @@ WIDTH = 100
 _FORMATS = {
     **dict.fromkeys(["hurst", "hurst_se", *tables.QUARTILES], ".4f"),
     **dict.fromkeys(["kappa", "kappa_se", "statistic", "slope", "critical_value"], ".2f"),
-    **dict.fromkeys(["volatility", "lower", "upper"], "#.3g"),
     "win_rate": ".2f",
 }
 
@@ -32,13 +32,14 @@ class Cells(NamedTuple):
 
 def summary(results: xr.DataTree) -> str:
     """What a run prints: the data's quality, the fits, the tests and the league table."""
-    parts = [summarise_quality(results["panel"].to_dataset())]
+    attrs, quality = results["panel"]["level"].attrs, results["panel"].to_dataset()
+    parts = [f"{printable(describe_reading(attrs))}\n{summarise_quality(quality)}"]
     for name in ("fit", *CLAIMS, "league"):
         if name in results.children and "time" not in results[name].dims:
-            found = tables.table_of(name, results[name].to_dataset().compute(), "auto")
+            found = tables.table_of(name, results[name].to_dataset().compute(), "auto", attrs)
             parts.append(titled(found) if found else "")
     parts += map(paragraph, cautions(results))
-    parts.append(caveat(results["panel"]["level"].attrs).strip())
+    parts.append(caveat(attrs).strip())
     return "\n\n".join(filter(None, parts))
 
 
@@ -81,6 +82,8 @@ def cell(column: str, value: Any) -> str:
         return str(value)
     if column.endswith(("p_value", "q_value")) and value < 0.001:
         return "<0.001"
+    if column.endswith("volatility") or column in ("lower", "upper"):  # in the input's own units
+        return f"{value:#.3g}".removesuffix(".")
     return format(value, _FORMATS.get(column, ".3f"))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from roughdist.analyses.engine.advice import advice
+from roughdist.estimators.table import METHODS
 from roughdist.flags import Flag
 
 # The false-discovery rate, and the size of a single test.
@@ -33,6 +34,19 @@ def on_bound(fits: xr.Dataset) -> xr.DataArray:
     return (fits["flags"] & Flag.at_bound.value > 0) & fits["hurst"].notnull()
 
 
+def family_of(method: str) -> str | None:
+    """The model of a built-in method: "fBm", "fOU" or "LARCH"."""
+    return METHODS[method].model if method in METHODS else None
+
+
+def leading_method(estimates: xr.Dataset) -> str | None:
+    """The method that speaks for these estimates: ml, or else the first that measures roughness."""
+    if "estimator" not in estimates.dims:
+        return None
+    methods = estimates["estimator"].values.tolist()
+    return str(min(methods, key=lambda method: (method != "ml", family_of(method) == "LARCH")))
+
+
 def blind_spot(name: str, test: xr.Dataset) -> str:
     """What else this test would have taken for its claim; empty if nothing is known."""
     if name == "constancy_test":
@@ -56,6 +70,10 @@ def cautions(results: xr.DataTree) -> list[str]:
         group = node.to_dataset()
         if "look_ahead" in group.attrs:
             found[f"look_ahead of {name}"] = f"{name}: {group.attrs['look_ahead']}"
+        if against := group.attrs.get("scored_against"):
+            found["scored_against"] = (
+                f"The forecasts are scored against {against}, not against the data as they came."
+            )
         if "asset" not in group.dims or name in ("panel", "clean", "score"):
             continue
         for topic, message in advice(group).items():

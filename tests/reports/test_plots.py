@@ -1,3 +1,4 @@
+import made_up
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,6 +6,7 @@ from matplotlib.figure import Figure
 from support import PANEL
 
 import roughdist as rd
+from roughdist.reports.given import as_tree
 
 LONG = rd.simulate.fou(700, hurst=0.2, kappa=10, assets=[r"$\frac{a$"])
 
@@ -99,6 +101,7 @@ def test_what_cannot_be_drawn_is_explained(results):
 
 ONE_AXES = {
     "heatmap": {},
+    "market": {},
     "cross_section": {},
     "lr_statistics": {},
     "cumulative_loss": {},
@@ -150,3 +153,29 @@ def test_the_box_leaves_out_fits_on_a_bound():
     (axes,) = rd.plot.cross_section(fits).axes
     assert [line.get_xdata().tolist() for line in axes.lines] == [[0.1, 0.2, 0.3], [0.001, 0.001]]
     assert axes.patches[0].get_bbox().intervalx == pytest.approx([0.15, 0.25])
+
+
+def test_the_market_is_its_median_inside_its_quartiles_or_a_line_a_group():
+    paths = made_up.paths([[0.1, 0.5], [0.2, 0.6], [0.3, 0.9]])
+    paths = paths.assign_coords(sector=("asset", ["_x", "_x", "y"]))
+    for given in (paths, rd.aggregate(paths)):
+        (axes,) = rd.plot.market(given).axes
+        assert axes.lines[0].get_ydata().tolist() == [0.2, 0.6]
+        band = np.unique(axes.collections[0].get_paths()[0].vertices[:, 1])
+        np.testing.assert_allclose(band, [0.15, 0.25, 0.55, 0.75])
+    (axes,) = rd.plot.market(paths, by="sector").axes
+    np.testing.assert_allclose(
+        [line.get_ydata() for line in axes.lines], [[0.15, 0.55], [0.3, 0.9]]
+    )
+    assert [label.get_text() for label in axes.get_legend().get_texts()] == ["_x", "y"]
+    many = made_up.paths([[0.1]] * 15).assign_coords(code=("asset", range(15)))
+    with pytest.raises(rd.InputError, match="15 lines, one for each code"):
+        rd.plot.market(many, by="code")
+
+
+def test_a_tree_is_drawn_as_its_analyses_saw_it():
+    panel = PANEL.sel(asset=["E"]).copy()
+    panel[0, -20], panel[0, -10] = -30, panel.values[0, -11]
+    paths = rd.rolling(rd.clean(panel), windows=64, methods="ml")
+    _, bottom = rd.plot.hurst_path(as_tree([panel, rd.clean_changes(panel), paths])).axes
+    np.testing.assert_array_equal(bottom.lines[0].get_ydata(), rd.clean(panel)[0].dropna("time"))

@@ -138,7 +138,7 @@ def test_a_job_prints_the_data_the_tables_and_the_cautions(kind):
     results = [panel.assign_attrs(kind=kind), FITS, TEST, made_up.league({"fbm": 0.9}), stale]
     parts = text.summary(as_tree(results)).split("\n\n")
     starts = [
-        "Data: 7 assets, 3 observations each",
+        f"Read kind {kind!r}, as levels\nData: 7 assets, 3 observations each",
         "Hurst exponents:",
         "At a false-discovery rate of 5%, 2 of 4",
         "Forecasts, best first",
