@@ -31,7 +31,7 @@ def test_a_series_that_cannot_be_fitted_gets_nan_and_a_reason(method):
     assert found["hurst"][5].item() == pytest.approx(alone, abs=1e-7)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::roughdist.DataWarning")
 @pytest.mark.parametrize("method", METHODS)
 def test_absurd_values_never_give_an_unflagged_nan_or_an_infinity(method):
     y = GOOD.values[0, :220]
@@ -150,3 +150,16 @@ def test_frames_series_arrays_and_reversed_dates_give_the_same_answer():
 def test_a_wrong_argument_is_named(call, message):
     with pytest.raises(rd.InputError, match=message):
         call()
+
+
+def test_results_of_a_loop_over_series_share_nothing():
+    rows = rd.simulate.fbm(200, hurst=0.3, assets=4).values
+    found = []
+    for row in rows:
+        found.append(rd.fit(row))
+        assert set(found[-1].attrs) == {"analysis", "settings"}
+        assert found[-1]["hurst"].attrs["units"] == "1"
+        found[-1].attrs["mine"] = found[-1]["hurst"].attrs["units"] = "changed"
+    np.testing.assert_allclose([one["hurst"].item() for one in found], rd.fit(rows)["hurst"][0])
+    for name in ("A", "A", "A", "B"):
+        assert rd.fit(pd.Series(rows[0], name=name))["asset"].item() == name

@@ -58,6 +58,9 @@ def as_panel(source: PanelLike) -> Panel:
         panel = _checked(array.data, array.get_index("asset"), array.get_index("time"))
         quantity, cleaned = array.attrs.get("quantity"), array.attrs.get("cleaned")
         return panel._replace(quantity=quantity, cleaned=cleaned, labels=asset_labels(array))
+    if isinstance(source, pd.Series) and _is_plain(source):  # a frame would cost as much as the fit
+        names = pd.RangeIndex(1) if source.name is None else pd.Index([source.name], dtype=object)
+        return _checked(source.to_numpy()[None], names, source.index)
     if isinstance(source, pd.Series | pd.DataFrame):
         return _from_frame(source.to_frame() if isinstance(source, pd.Series) else source)
     rows = _as_rows(source)
@@ -130,6 +133,11 @@ def _as_rows(source: Any) -> Any:
     return array[None] if array.ndim == 1 else array
 
 
+def _is_plain(series: pd.Series) -> bool:
+    named = series.name is None or isinstance(series.name, str)
+    return named and series.dtype == np.float64 and series.index.nlevels == 1
+
+
 def _from_frame(frame: pd.DataFrame) -> Panel:
     if isinstance(frame.columns, pd.MultiIndex) or isinstance(frame.index, pd.MultiIndex):
         raise InputError(f"the frame's index or columns have several levels. {_USE_READ_PANEL}")
@@ -154,4 +162,4 @@ def _times(index: pd.Index) -> pd.Index:
             ) from None
     if index.hasnans:
         raise InputError("the panel has a missing date. Drop that row, or date it.")
-    return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
+    return index.tz_localize(None) if getattr(index, "tz", None) else index
