@@ -24,6 +24,7 @@ class Flag(enum.IntEnum):
     long_gap = 64
     rival_fit = 128
     stale = 256
+    noise_rejected = 512
 
     def where(self, condition: ArrayLike) -> Array:
         """This flag where the condition holds, and 0 elsewhere."""

@@ -67,6 +67,14 @@ def add_clean_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_labels_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--labels",
+        metavar="FILE",
+        help="a table with a row for each ticker and a column for each label, such as a sector",
+    )
+
+
 def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `fit` that were given."""
     keywords: dict[str, Any] = {}

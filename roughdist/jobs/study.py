@@ -1,7 +1,6 @@
 """A study: its input, and a table of arguments for each analysis. Checked before any work."""
 
 import contextlib
-import datetime
 import glob
 import inspect
 import json
@@ -29,8 +28,10 @@ from roughdist.analyses.score import score
 from roughdist.analyses.scoring import Scoring
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
+from roughdist.jobs.asset_labels import LABEL_KEYS, with_labels
 from roughdist.jobs.storage.clouds import portable_options
 from roughdist.messages import redact, warn
+from roughdist.panels.inferred import plain_keyword
 from roughdist.panels.options import check_options
 from roughdist.panels.read import read_panel
 from roughdist.user_code.function import comparable
@@ -46,7 +47,7 @@ ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
     "forecast": (forecast, ForecastPlan),
     "larch_sensitivity": (larch_sensitivity, SensitivityPlan),
 }
-_TABLES = ("input", *ANALYSES, "score", "chunks")
+_TABLES = ("input", "labels", *ANALYSES, "score", "chunks")
 _PATHS = (("input", "source"), ("labels", "source"), ("score", "members"))
 
 
@@ -60,17 +61,20 @@ class Study:
     chunks: dict[str, int]
     # The keywords of each analysis whose dt is "auto", until `settled` has seen the dates.
     undated: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # The source of the assets' labels, and how to read it.
+    labels: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def settings(self) -> dict[str, Any]:
         """As plain JSON, with the defaults filled in and no credential."""
-        reading = {key: value for key, value in self.reading.items() if key != "storage_options"}
-        tables = {"input": {"source": describe_source(self.source), **reading}}
+        tables = {"input": _described({"source": self.source, **self.reading})}
+        if self.labels:
+            tables["labels"] = _described(self.labels)
         tables |= {name: plan.settings for name, plan in self.plans.items()}
         tables |= {name: tables[name] | {"dt": "auto"} for name in self.undated}
         if self.scoring:
             tables["score"] = self.scoring.settings
-        return dict(json.loads(json.dumps(tables, default=_plain)))
+        return dict(json.loads(json.dumps(tables, default=plain_keyword)))
 
     def settled(self, panel: xr.DataArray) -> "Study":
         """The study with "auto" replaced by the panel's dt, and checked against the panel."""
@@ -90,7 +94,10 @@ class Study:
         first = self.source[0] if isinstance(self.source, list) and self.source else self.source
         options = portable_options(first, self.reading.get("storage_options"))
         reading: dict[str, Any] = self.reading | {"storage_options": options or None}
-        return read_panel(self.source, **reading)
+        return self.labelled(read_panel(self.source, **reading))
+
+    def labelled(self, panel: xr.DataArray) -> xr.DataArray:
+        return with_labels(panel, **self.labels) if self.labels else panel
 
 
 def load_study(study: Any, reading: Mapping[str, Any] | None = None) -> Study:
@@ -120,6 +127,11 @@ def describe_source(source: Any) -> Any:
     if isinstance(source, str | os.PathLike):
         return redact(os.fspath(source))
     return f"a {type(source).__name__}"
+
+
+def _described(table: Mapping[str, Any]) -> dict[str, Any]:
+    described = {key: value for key, value in table.items() if key != "storage_options"}
+    return described | {"source": describe_source(table["source"])}
 
 
 def differences(
@@ -159,6 +171,12 @@ def _checked(tables: Mapping[str, Any], label: str, reading: Mapping[str, Any]) 
         given = {**tables["input"], **reading}
         check_options(**_keywords(read_panel, given, also="source"))
         source = given.pop("source")
+    with _within(f"{label}, [labels]"):
+        labels = {
+            checks.choice("key", k, LABEL_KEYS): v for k, v in tables.get("labels", {}).items()
+        }
+        if "labels" in tables and "source" not in labels:
+            raise InputError('it names no table. Add source = "FILE"')
     plans, undated = {}, {}
     for name, (function, plan) in ANALYSES.items():
         if name in tables:
@@ -178,7 +196,7 @@ def _checked(tables: Mapping[str, Any], label: str, reading: Mapping[str, Any]) 
             checks.choice("key", key, ("asset", "time")): checks.whole(key, size, most=1 << 16)
             for key, size in tables.get("chunks", {}).items()
         }
-    return Study(source, given, plans, scoring, chunks, undated)
+    return Study(source, given, plans, scoring, chunks, undated, labels)
 
 
 def _scoring(table: Mapping[str, Any], forecasts: Plan) -> Scoring:
@@ -221,12 +239,3 @@ def _beside(folder: Path, source: Any) -> Any:
     here, beside = (os.path.join(glob.escape(str(top)), source) for top in (".", folder))
     found_beside = (folder / source).exists() or glob.glob(beside)
     return str(folder / source) if found_beside or not glob.glob(here) else source
-
-
-def _plain(value: Any) -> Any:
-    """An option of `read_panel` as JSON, in a form that it accepts again."""
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds():g}s"
-    if hasattr(value, "tolist") and not hasattr(value, "isoformat") and value.dtype.kind != "M":
-        return value.tolist()
-    return sorted(value) if isinstance(value, set | frozenset) else str(value)

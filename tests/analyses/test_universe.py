@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import stats
 
 import roughdist as rd
+from roughdist.jobs.study import load_study
 
 SECTORS = ["Oil", "Banks", "Oil", "Oil", "Banks", "Oil"]
 PANEL = rd.simulate.fou(260, hurst=0.3, kappa=5, assets=list("ABCDEF"), ragged=True)
@@ -143,3 +144,21 @@ def test_noise_is_not_news(method):
     panel = rd.simulate.fbm(700, hurst=0.15, assets=300)
     z = rd.movers(rd.rolling(panel, methods=method, windows=250))["z"]
     assert 0.8 < z.std() < 1.1
+
+
+def labelled_by(tmp_path, text):
+    (tmp_path / "sectors.csv").write_text(text)
+    tables = {"input": {"source": PANEL[:3].reset_coords(drop=True)}, "fit": {}}
+    return load_study(tables | {"labels": {"source": str(tmp_path / "sectors.csv")}}).read()
+
+
+def test_a_study_takes_labels_from_a_table(tmp_path):
+    with pytest.warns(rd.DataWarning, match="no row for 1 asset: B"):
+        panel = labelled_by(
+            tmp_path, "sector,ticker,P/E,rank\nOil,C,9.5,1\nBanks,A,,2\nGas,Z,1,3\n"
+        )
+    assert panel["sector"].values.tolist() == ["Banks", "", "Oil"]
+    np.testing.assert_array_equal(panel["P_E"], [np.nan, np.nan, 9.5])
+    np.testing.assert_array_equal(panel["rank_label"], [2, np.nan, 1])
+    with pytest.raises(rd.InputError, match=r"sectors\.csv names none of the assets"):
+        labelled_by(tmp_path, "ticker,sector\nX,Oil\n")

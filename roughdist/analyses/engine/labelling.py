@@ -14,7 +14,7 @@ from roughdist.arrays import Array
 from roughdist.messages import warn
 
 # What the labels of the latest single series depended on, and once they recur, a Dataset to copy.
-# To build one takes longer than to fit a series, and a loop over arrays asks for the same each time.
+# To build one takes longer than to fit a series, and a loop over arrays wants the same each time.
 _latest: tuple[str, xr.Dataset | None] = ("", None)
 
 
