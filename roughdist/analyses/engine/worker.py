@@ -116,15 +116,6 @@ _BLAS = _Borrowed(lambda: _controller().limit(limits=1).restore_original_limits)
 _MEMORY = _Borrowed(_keep_memory)
 
 
-def one_blas_thread() -> None:
-    single_blas_thread().__enter__()
-
-
-def reuse_freed_memory() -> None:
-    if _pinned_allocator():
-        _keep_memory()
-
-
 class Opaque:
     """Something that every task carries. Dask would otherwise hash all of it, once a task."""
 

@@ -13,6 +13,7 @@ import fsspec
 from fsspec.asyn import sync
 
 from roughdist.errors import InputError
+from roughdist.zarr_files.remote import AZURE_PROTOCOLS
 
 Options = dict[str, Any]
 _S3_ENVIRONMENT = {
@@ -66,11 +67,10 @@ class _Cloud(NamedTuple):
     environment: Callable[[Options], Options]
 
 
-_AZURE = _Cloud(("abfs", "abfss", "az"), "adlfs", "azure", _azure_environment)
 _CLOUDS = (
     _Cloud(("s3", "s3a"), "s3fs", "s3", _s3_environment),
     _Cloud(("gs", "gcs"), "gcsfs", "gcs", _gcs_environment),
-    _AZURE,
+    _Cloud(AZURE_PROTOCOLS, "adlfs", "azure", _azure_environment),
 )
 
 
@@ -96,7 +96,7 @@ def portable_options(url: object, given: Mapping[str, Any] | None) -> Options:
 
 def wait_for_copies(filesystem: Any, url: str, targets: Sequence[str]) -> None:
     """Azure answers a request for a copy at once, and may finish it, or fail, later."""
-    if url.partition("://")[0] in _AZURE.protocols:
+    if url.partition("://")[0] in AZURE_PROTOCOLS:
         for first in range(0, len(targets), _COPIES_WATCHED_AT_ONCE):
             batch = targets[first : first + _COPIES_WATCHED_AT_ONCE]
             sync(filesystem.loop, _all_copied, filesystem, batch)

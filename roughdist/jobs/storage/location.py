@@ -17,6 +17,7 @@ from fsspec.implementations.local import LocalFileSystem
 from roughdist.errors import InputError, RoughdistError, StoreError, some
 from roughdist.jobs.storage.clouds import portable_options, wait_for_copies
 from roughdist.messages import failures_explained, redact
+from roughdist.zarr_files.remote import write_files
 
 # Bookkeeping of a job in progress. A finished store has none.
 JOB = "_job"
@@ -78,7 +79,7 @@ class Place:
             self._put_local(files, exclusive)
         else:
             contents = {self.path(key): bytes(content) for key, content in files.items()}
-            self.filesystem.pipe(contents, **({"mode": "create"} if exclusive else {}))
+            write_files(self.filesystem, contents, **({"mode": "create"} if exclusive else {}))
 
     def _put_local(self, files: Mapping[str, Any], exclusive: bool) -> None:
         # Synced before it is named, so that not even a power cut leaves a torn file.

@@ -11,8 +11,9 @@ from support import PANEL
 
 import roughdist as rd
 from roughdist.jobs.storage.location import Place
-from roughdist.jobs.storage.lock import Claim, claimed
+from roughdist.jobs.storage.lock import Claim, claimed, running_job
 
+pytestmark = pytest.mark.slow
 KEY, SECRET = "dummy-key-4f2a", "dummy-secret-9c7e"
 
 
@@ -101,3 +102,36 @@ def test_a_missing_bucket_is_a_clear_error(client, options):
             support.study(), "s3://no-such-bucket/out.zarr", client=client, storage_options=options
         )
     assert SECRET not in str(failure.value)
+
+
+@pytest.fixture
+def deletes_refused(monkeypatch):
+    """S3's answer to a bulk delete by a role that may not delete: a success that lists errors."""
+    real = s3fs.S3FileSystem._call_s3
+
+    async def call(self, method, *arguments, **keywords):
+        if method == "delete_objects":
+            asked = keywords["Delete"]["Objects"]
+            return {"Errors": [{**key, "Code": "AccessDenied"} for key in asked]}
+        return await real(self, method, *arguments, **keywords)
+
+    monkeypatch.setattr(s3fs.S3FileSystem, "_call_s3", call)
+
+
+@pytest.mark.parametrize("keys", [["a/0"], ["a/0", "a/1"], ["a/0", "top", "gone"]])
+def test_a_refused_delete_is_an_error(options, bucket, deletes_refused, keys):
+    place = Place.of(f"{bucket}/out.zarr", options).inside("inner")
+    place.put(dict.fromkeys(["a/0", "a/1", "top"], b""))
+    place.remove(["a/gone"])
+    with pytest.raises(rd.StoreError, match="refused to delete a/0"), place.explained("update"):
+        place.remove(keys)
+
+
+def test_a_claim_that_cannot_be_deleted_does_not_block_the_next_job(
+    options, bucket, deletes_refused
+):
+    place = Place.of(f"{bucket}/out.zarr", options)
+    for number in (1, 2):
+        with claimed(place) as claim:
+            assert (claim.number, bool(running_job(place))) == (number, True)
+        assert running_job(place) is None
