@@ -11,6 +11,7 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +45,15 @@ class _Borrowed:
                 self._undo()
 
 
-def single_blas_thread() -> contextlib.AbstractContextManager[None]:
+@contextlib.contextmanager
+def single_blas_thread() -> Iterator[None]:
     """On a worker of a cluster, where Dask has a task on every core."""
-    return contextlib.nullcontext() if _worker() is None else _BLAS
+    if _worker() is None:
+        yield
+        return
+    # OpenBLAS has one limit for the process, and MKL one for each thread.
+    with _BLAS, _controller().limit(limits=1):
+        yield
 
 
 @contextlib.contextmanager
@@ -77,6 +84,17 @@ def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def _limit_blas() -> Callable[[], None]:
+    # While the thread that set a limit lives, threadpoolctl lets no other thread lift it.
+    limit = _in_passing_thread(functools.partial(_controller().limit, limits=1))
+    return functools.partial(_in_passing_thread, limit.restore_original_limits)
+
+
+def _in_passing_thread(function: Callable[[], Any]) -> Any:
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(function).result()
 
 
 @functools.cache
@@ -112,7 +130,7 @@ def _give_memory_back() -> None:
     _libc().malloc_trim(0)
 
 
-_BLAS = _Borrowed(lambda: _controller().limit(limits=1).restore_original_limits)
+_BLAS = _Borrowed(_limit_blas)
 _MEMORY = _Borrowed(_keep_memory)
 
 

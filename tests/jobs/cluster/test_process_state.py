@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import pytest
@@ -12,19 +13,46 @@ import support
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import roughdist as rd
+from roughdist.analyses.engine import worker
 
 pytestmark = pytest.mark.slow
 
 
-def test_blas_has_one_thread_in_a_task_and_its_own_number_afterwards(client):
-    def threads(window):
-        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-        return max(pool["num_threads"] for pool in pools)
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    lazy = rd.backtest(support.PANEL[:2, -32:].chunk(asset=1), models=[threads], window=30)
-    with threadpool_limits(2, "blas"):
-        assert client.compute(lazy["forecast"].max()).result() == 1
-        assert threads(None) == 2
+
+@pytest.fixture
+def two_blas_threads():
+    """As if the process had begun with two: the thread that sets them keeps no hold on them."""
+
+    def limit(number):
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(threadpool_limits, number, "blas").result()
+
+    before = max(blas_threads())
+    limit(2)
+    yield
+    limit(before)
+
+
+def test_blas_has_one_thread_in_a_task_and_its_own_number_afterwards(client, two_blas_threads):
+    models = {"threads": lambda window: max(blas_threads())}
+    lazy = rd.backtest(support.PANEL[:2, -32:].chunk(asset=1), models=models, window=30)
+    assert client.compute(lazy["forecast"].max()).result() == 1
+    assert blas_threads() == {2}
+
+
+def test_the_last_task_to_end_gives_the_threads_back(monkeypatch, two_blas_threads):
+    monkeypatch.setattr(worker, "_worker", object)
+    first, second = worker.single_blas_thread(), worker.single_blas_thread()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        assert other.submit(blas_threads).result() == {1}
+        other.submit(second.__exit__, None, None, None).result()
+        assert blas_threads() == {2}
 
 
 def test_a_local_cluster_leaves_the_environment_and_dasks_settings(tmp_path, monkeypatch):
