@@ -128,7 +128,7 @@ class Answers:
             frame = self.by_group(estimates, name).reset_coords(drop=True).to_dataframe()
             frame = frame[frame["count"] > 0].sort_values("median", kind="stable")
             if len(frame) > 1:
-                found[name] = frame[["count", "lower_quartile", "median", "upper_quartile"]]
+                found[name] = frame[["median", "lower_quartile", "upper_quartile", "count"]]
         return found
 
     def by_group(self, estimates: xr.Dataset, name: str) -> xr.Dataset:

@@ -174,7 +174,7 @@ def _leading_fit(fits: xr.Dataset, quantity: str) -> Iterator[str]:
 
 def _left_out(fits: xr.Dataset) -> str:
     bound = int(on_bound(fits).sum())
-    return f" (without {counted(bound, 'fit')} on a bound)" if bound else ""
+    return f" (without the {bound:,} of {fits['hurst'].count():,} fits on a bound)" if bound else ""
 
 
 def _whole_sample_test(answers: Answers, name: str) -> Iterator[str]:

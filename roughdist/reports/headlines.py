@@ -37,11 +37,13 @@ def market(answers: Answers) -> Iterator[str]:
     if bound := int(on_bound(today).sum()):
         text += f" That counts {counted(bound, 'estimate')} on a bound of the search."
     yield text
-    median = quartiles["median"]
+    median, counts = quartiles["median"], quartiles["count"].values
     if len(median) > 1:
+        few = f" At first it rests on only {counted(counts[0], 'asset')}."
         yield (
-            f"Since {date(quartiles['time'][0])} it has ranged from {median.min():.3f} "
-            f"({date(median.idxmin())}) to {median.max():.3f} ({date(median.idxmax())})."
+            f"Since {date(median['time'][0])}, {'the median' if counts.max() > 1 else 'H'} has "
+            f"ranged from {median.min():.3f} ({date(median.idxmin())}) to {median.max():.3f} "
+            f"({date(median.idxmax())}).{few if 2 * counts[0] < count else ''}"
         )
 
 

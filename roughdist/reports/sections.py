@@ -219,12 +219,13 @@ def _quality(answers: Answers) -> Iterator[Exhibit]:
         lines = summarise_quality(answers.groups["panel"]).splitlines()
         yield Exhibit("The data as they came", "", lines=lines)
     if len(counts := page_data.flag_counts(answers)):
-        yield _table(
+        grouped = counts.map(lambda value: value if isinstance(value, str) else f"{value:,}")
+        yield Exhibit(
             "Flags, by analysis and method",
-            counts,
             "no_data, too_short and constant explain a missing value, as before a window fills. "
             "The others are warnings about a value that is kept. A flag that no result has is "
             "not shown.",
+            table=cells(grouped)._replace(left=[0, 1]),
         )
 
 

@@ -32,8 +32,8 @@ def test_the_median_leaves_out_bounds_and_rough_needs_the_whole_interval():
     # 0.48 + 1.96·0.01 is just under 0.5, and 0.481 + 1.96·0.01 just over.
     fits = made_up.fits(ml=[0.1, 0.2, 0.3, 0.48, 0.481, 0.001, NAN], flags=[0, 64, 0, 0, 0, 8, 2])
     assert said("fits", fits) == [
-        f"{MEDIAN} 0.300 by ml (without 1 fit on a bound), and the middle half lie from 0.200 to "
-        f"0.480. {ROUGH} 4 of 5 assets.",
+        f"{MEDIAN} 0.300 by ml (without the 1 of 6 fits on a bound), and the middle half lie from "
+        f"0.200 to 0.480. {ROUGH} 4 of 5 assets.",
         "1 asset could not be fitted by ml; the flags say why.",
     ]
 
@@ -69,8 +69,8 @@ def test_ml_leads_and_larch_is_compared_with_nothing():
     larch = "LARCH's H, which measures the memory of squared returns and not roughness,"
     assert said("fits", fits) == [
         f"{MEDIAN} 0.100 by ml. {ROUGH} 3 of 3 assets.",
-        "Allowing for measurement noise, the median is 0.250 by fou_noise (without 1 fit on a "
-        "bound).",
+        "Allowing for measurement noise, the median is 0.250 by fou_noise (without the 1 of 3 "
+        "fits on a bound).",
         "Across methods, the median runs from 0.060 (gph) to 0.250 (fou_noise).",
         f"{larch} has a median of 0.800 by larch.",
         f"{larch} has no usable estimate by larch_whittle.",
@@ -176,7 +176,17 @@ def test_the_market_is_its_median_on_the_last_date_that_most_assets_have():
     assert said("market", made_up.paths(hurst, flags=flags)) == [
         "On 2020-01-03, by ml, window 100, the median H of 5 assets was 0.200, and the middle half "
         "lie from 0.180 to 0.240. That counts 1 estimate on a bound of the search.",
-        "Since 2020-01-01 it has ranged from 0.100 (2020-01-02) to 0.300 (2020-01-01).",
+        "Since 2020-01-01, the median has ranged from 0.100 (2020-01-02) to 0.300 (2020-01-01).",
+    ]
+
+
+def test_a_history_says_whose_it_is():
+    ranged = "has ranged from 0.100 (2020-01-01) to 0.200 (2020-01-02)."
+    late = made_up.paths([[0.1, 0.2], [NAN, 0.2], [NAN, 0.2]])
+    assert [said("market", late.isel(asset=slice(n)))[1] for n in (1, 2, 3)] == [
+        f"Since 2020-01-01, H {ranged}",
+        f"Since 2020-01-01, the median {ranged}",
+        f"Since 2020-01-01, the median {ranged} At first it rests on only 1 asset.",
     ]
 
 

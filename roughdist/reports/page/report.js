@@ -133,7 +133,7 @@ function pick(asset, paperWidth) {
     }
     for (const run of runs(hurst)) draw("polyline", { class: "hurst", points: points(run, hurst, yOf), fill: "none", stroke: "#0072b2", "stroke-width": 1.5 });
     const last = hurst.findLast(Number.isFinite);
-    byId("reading").textContent = `The band is the 95% interval. The last point is ${last.toFixed(2)}.${averaged}`;
+    byId("reading").textContent = `The band is the 95% interval. The last point is ${last.toFixed(3)}.${averaged}`;
   } else {
     byId("reading").textContent = "This asset has no estimate: it has too few observations for the window, or they do not vary.";
   }
