@@ -23,7 +23,7 @@ def whittle(
     return gather(
         len(samples),
         (
-            (index, _fit(group, _tables(group.octaves, form, terms), dt, sigma))
+            (index, fit_spectra(group, density_tables(group.octaves, form, terms), dt, sigma))
             for index, group in spectra(samples, differenced=True)
         ),
     )
@@ -35,7 +35,7 @@ def whittle_loglik(contrast: Array, n: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _tables(octaves: int, form: str, terms: int) -> tuple[Array, Array]:
+def density_tables(octaves: int, form: str, terms: int) -> tuple[Array, Array]:
     density = np.vstack([_octave_density(depth, form, terms) for depth in range(octaves, 0, -1)])
     return 1 / density, np.log(density)
 
@@ -45,7 +45,9 @@ def _octave_density(depth: int, form: str, terms: int) -> Array:
     return increment_density(frequencies(depth)[:ORDER, None], HURST.nodes, 0.0, form, terms)
 
 
-def _fit(group: Spectra, tables: tuple[Array, Array], dt: float, sigma: float | None) -> Columns:
+def fit_spectra(
+    group: Spectra, tables: tuple[Array, Array], dt: float, sigma: float | None
+) -> Columns:
     inverse, logarithm = tables
     mean_log = group.weight @ logarithm
     if sigma is None:

@@ -16,7 +16,7 @@ from roughdist.estimators.samples import BATCH_VALUES, Samples, groups, incremen
 
 ORDER = 12
 _POINTS = np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)
-_MOMENTS_TO_NODES = np.linalg.inv(np.vander(_POINTS, increasing=True))
+MOMENTS_TO_NODES = np.linalg.inv(np.vander(_POINTS, increasing=True))
 # The lowest octaves hold so few frequencies that one product for them all is faster.
 _NARROW_OCTAVES = 3
 # Sliding a transform by one step costs about this many times less than a fresh one.
@@ -64,7 +64,7 @@ class _Basis:
     def __init__(self, n: int) -> None:
         shifts = np.arange(n.bit_length(), 0, -1)
         self.cuts, self.scale = n >> shifts, 1 / (2 * np.pi * n)
-        self.to_nodes = _MOMENTS_TO_NODES / (n // 2)
+        self.to_nodes = MOMENTS_TO_NODES / (n // 2)
         stretch = np.repeat(2.0 ** (shifts[1:] + 2) / n, self.cuts[1:] - self.cuts[:-1])
         # Powers of each frequency's coordinate in its octave.
         self.powers = powers = np.empty((ORDER, n // 2))

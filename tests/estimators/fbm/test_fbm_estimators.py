@@ -145,3 +145,26 @@ def test_a_regression_estimate_outside_the_unit_interval_is_kept_and_flagged():
     assert cof["hurst"] == fou["hurst"] < 0
     assert np.isnan([one_step["hurst"], fou["kappa"]]).all()
     assert [rd.flag_names(f["flags"]) for f in (cof, one_step, fou)] == [["out_of_range"]] * 3
+
+
+@pytest.mark.parametrize("powers", [[0.5, 1, 1.5, 2, 3], [0.3, 2, 7.0]])
+@pytest.mark.parametrize("step", [1, 13])
+def test_rolling_scaling_is_the_direct_regression_even_after_an_outlier(powers, step):
+    y, q, lags = series(260, 0.2), np.array(powers), np.arange(1, 13)
+    y[90] = 1e15
+    options = {"scaling": {"powers": powers, "lags": 12}}
+    rolled = rd.rolling(y, methods="scaling", windows=64, step=step, options=options).squeeze()
+    for date in range(65, 260, 13):
+        w = y[date - 63 : date + 1]
+        moments = [[np.mean(np.abs(w[d:] - w[:-d]) ** power) for power in q] for d in lags]
+        slopes = np.polyfit(np.log(lags), np.log(moments), 1)[0]
+        expected = q @ slopes / (q @ q)
+        assert rolled["hurst"].sel(time=date).item() == pytest.approx(expected, abs=1e-12)
+
+
+def test_one_row_is_minimised_as_it_is_among_many():
+    panel = np.array([series(200, h, seed) for seed, h in enumerate(np.linspace(0.002, 0.998, 30))])
+    together = rd.fit(panel, dt=1)
+    for asset, y in enumerate(panel):
+        for name, value in fitted(y, "whittle").items():
+            assert value == pytest.approx(together[name][0, asset].item(), rel=1e-9, nan_ok=True)
