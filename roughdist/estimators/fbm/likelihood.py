@@ -34,7 +34,9 @@ def ml(samples: Samples, dt: float, *, sigma: float | None = None, mean: str = "
     `mean` is "zero", "plugin" (subtract the sample mean) or "profile", which maximises
     ``(1/n − ½)·log|R| − ½·log(1'R⁻¹1) + (3 − n)/2·log((x − μ̂)'R⁻¹(x − μ̂)/n)``, their eq. 17.
     """
-    stretches, member_of = samples.stretches()
+    # A held sigma that does not suit the data makes distant peaks, so each sample starts alone.
+    alone = samples, np.arange(len(samples))
+    stretches, member_of = samples.stretches() if sigma is None else alone
     patch = _nearest_patch(whittle(stretches, dt, sigma=sigma)["hurst"])[member_of]
     heading = np.zeros(len(samples), int)
     pending, finished = np.arange(len(samples)), []

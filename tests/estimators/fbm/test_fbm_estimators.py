@@ -147,6 +147,7 @@ def test_a_regression_estimate_outside_the_unit_interval_is_kept_and_flagged():
     assert [rd.flag_names(f["flags"]) for f in (cof, one_step, fou)] == [["out_of_range"]] * 3
 
 
+@pytest.mark.filterwarnings("ignore::roughdist.errors.DataWarning")
 @pytest.mark.parametrize("powers", [[0.5, 1, 1.5, 2, 3], [0.3, 2, 7.0]])
 @pytest.mark.parametrize("step", [1, 13])
 def test_rolling_scaling_is_the_direct_regression_even_after_an_outlier(powers, step):
