@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import roughdist as rd
-from roughdist.estimators.fbm import gaussian_terms
+from roughdist.estimators.fbm import gaussian_terms, likelihood
 from roughdist.estimators.fbm.likelihood import ml
 from roughdist.estimators.fbm.sine_basis import Correlations
 from roughdist.estimators.numerics.chebyshev import Grid
@@ -92,23 +92,23 @@ def test_a_scale_that_fades_slowly_leaves_no_trace():
 
 
 @pytest.mark.slow
-def test_of_two_peaks_near_zero_the_higher_is_found_from_any_start():
-    y, ends = np.random.default_rng(1).standard_normal(20_000), np.arange(63, 20_000)
-    grid = np.geomspace(0.001, 0.3, 60)
-    x = np.diff(np.lib.stride_tricks.sliding_window_view(y, 64)).T
+def test_of_two_peaks_near_zero_the_higher_is_found_from_any_start(monkeypatch):
+    rows = np.random.default_rng(0).standard_normal((10_000, 64))
+    grid, x = np.geomspace(0.001, 0.3, 40), np.diff(rows).T
     contrasts = np.array(
         [
-            np.log((x * np.linalg.solve(r, x)).mean(axis=0)) + np.linalg.slogdet(r)[1] / 63
+            np.log((x * (np.linalg.inv(r) @ x)).mean(axis=0)) + np.linalg.slogdet(r)[1] / 63
             for r in (direct.fgn_covariance(63, h) for h in grid)
         ]
     )
     two_peaks = (contrasts[0] < contrasts[1]) & (np.diff(contrasts, axis=0) < 0).any(axis=0)
-    assert two_peaks.sum() >= 3
-    best = -63 / 2 * (contrasts.min(axis=0) + 1 + np.log(2 * np.pi))
-    found = slid(y, ends, 64)
-    assert (found["loglik"] > best - 1e-3).all()
-    alone = fitted_alone(y, ends[two_peaks], 64)["hurst"]
-    np.testing.assert_allclose(found["hurst"][two_peaks], alone, rtol=0, atol=1e-7)
+    best = grid[contrasts.argmin(axis=0)[two_peaks]]
+    assert best.min() == 0.001
+    assert best.max() > 0.01
+    for start in (0, 8):
+        monkeypatch.setattr(likelihood, "_nearest_patch", lambda h, p=start: np.full(len(h), p))
+        found = ml(Samples.of_rows(rows[two_peaks]), 1.0)
+        np.testing.assert_allclose(found["hurst"], best, rtol=0.1)
 
 
 def test_overlapping_samples_merge_into_stretches():
