@@ -19,10 +19,11 @@ from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
 from roughdist.processes.densities import averaged_level_shape, difference_gain, spectral_constant
 
-_LARGEST_RATIO = 1e5
-# The offset is about the signal's least ordinate: below it, the noise hardly shows.
-_FREE_AXES = (Axis(0.0, 10.0, offset=0.02), Axis(10.0, _LARGEST_RATIO))
-_FIXED_AXES = tuple(Axis(*ends) for ends in itertools.pairwise((1e-7, 1e-3, 10.0, _LARGEST_RATIO)))
+LARGEST_RATIO = 1e5
+# About the signal's least ordinate: below it, the noise hardly shows.
+RATIO_OFFSET = 0.02
+_FREE_AXES = (Axis(0.0, 10.0, offset=RATIO_OFFSET), Axis(10.0, LARGEST_RATIO))
+_FIXED_AXES = tuple(Axis(*ends) for ends in itertools.pairwise((1e-7, 1e-3, 10.0, LARGEST_RATIO)))
 
 
 def whittle_noise(samples: Samples, dt: float, *, returns_per_day: int | None = None) -> Columns:
@@ -57,7 +58,7 @@ def _fit(group: Spectra, dt: float, noise: float | None) -> Columns:
             scale = np.exp(peak.contrast - 1 - np.vecdot(group.weight, logs))
         else:
             scale = noise / (2 * np.pi * ratio)
-        at_bound = peak.at.at_bound | (ratio <= axes[0].low) | (ratio >= _LARGEST_RATIO)
+        at_bound = peak.at.at_bound | (ratio <= axes[0].low) | (ratio >= LARGEST_RATIO)
         found = {
             "hurst": hurst,
             "hurst_se": standard_errors((in_h, in_t), group.weight, group.n, profiled=profiled)[0],

@@ -13,6 +13,7 @@ from numpy.polynomial.chebyshev import chebvander
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.fbm.whittle import whittle_loglik
 from roughdist.estimators.numerics.chebyshev import HURST
+from roughdist.estimators.numerics.cosine import cosine_spectra
 from roughdist.estimators.numerics.periodogram import Spectra, frequencies, spectra
 from roughdist.estimators.numerics.surface import Axis, Surface, standard_errors
 from roughdist.estimators.samples import Samples, gather
@@ -48,6 +49,17 @@ def fou_whittle(samples: Samples, dt: float, *, form: str = "exact", terms: int 
     )
 
 
+def fou_cosine(samples: Samples, dt: float) -> Columns:
+    """`fou_whittle` with the cosine transform in place of the periodogram."""
+    return gather(
+        len(samples),
+        (
+            (i, _fit(group, dt, "exact", 0, differenced=True))
+            for i, group in cosine_spectra(samples)
+        ),
+    )
+
+
 def reversion_flags(hurst: Array, a: Array, slowest: float = 0.0) -> Array:
     return Flag.at_bound.where(np.isin(hurst, HURST.bounds) | (a <= slowest) | (a >= FASTEST))
 
@@ -66,8 +78,11 @@ def spectral_slopes(octaves: int, hurst: Array, a: Array) -> Columns:
     return gather(len(a), ((i, on_side(fast, i)) for fast, i in sides.items() if len(i)))
 
 
-def _fit(group: Spectra, dt: float, form: str, terms: int) -> Columns:
-    slow_side, fast_side = (fou_surface(group.octaves, side, form, terms) for side in (False, True))
+def _fit(group: Spectra, dt: float, form: str, terms: int, *, differenced: bool = False) -> Columns:
+    slow_side, fast_side = (
+        fou_surface(group.octaves, side, form, terms, differenced=differenced)
+        for side in (False, True)
+    )
     slow, fast = (side.minimise(group.power, group.weight) for side in (slow_side, fast_side))
     on_edge = slow.t >= 1
 
