@@ -155,7 +155,7 @@ def _step(point: Array, local: Array, bounds: Array, free: Array, system: Array)
 @subroutine
 def _descend(
     found: Array,
-    vary_rate: bool,
+    vary_rate: np.bool_,
     enough: float,
     sample: tuple[Array, Array],
     bounds: Array,
@@ -187,7 +187,7 @@ def _descend(
             trial[i] = min(max(found[i] + share * system[i, 3], bounds[0, i]), bounds[1, i])
             gain -= local[_GRADIENT, i] * system[i, 3] / 2
             longest = max(longest, abs(system[i, 3]))
-        if longest < 1e-9:
+        if longest < 1e-8:
             return
         if share == 1 and gain < enough:
             found[0], found[1], found[3] = trial[0], trial[1], found[3] - gain
@@ -216,14 +216,14 @@ def search(
             ladder[k, 2] = bounds[0, 2] + (bounds[1, 2] - bounds[0, 2]) * k / (rungs - 1)
             ladder[k, 2] = bounds[1, 2] if k == rungs - 1 else ladder[k, 2]
             enough = _ROUGHLY / n[row] if k else -1.0
-            _descend(ladder[k], rungs < 0, enough, sample, bounds, model, scratch)
+            _descend(ladder[k], np.bool_(False), enough, sample, bounds, model, scratch)
         least = np.inf
         for k in range(rungs):
             if not ladder[k, 3] <= min(ladder[max(k - 1, 0), 3], ladder[min(k + 1, rungs - 1), 3]):
                 continue
             for i in range(3):
                 dip[i] = ladder[k, i]
-            _descend(dip, rungs > 0, -1.0, sample, bounds, model, scratch)
+            _descend(dip, np.bool_(True), -1.0, sample, bounds, model, scratch)
             if dip[3] < least:
                 least = dip[3]
                 for i in range(5):
