@@ -8,6 +8,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.fbm.noise import LARGEST_RATIO, RATIO_OFFSET
@@ -54,9 +55,7 @@ def fou_noise(samples: Samples, dt: float) -> Columns:
 
 def _describe(group: Spectra, dt: float) -> Columns:
     _, best, information = best_fits(group)
-    # Twice the diagonal of the inverse, by cofactors, so that a singular matrix spoils no other.
-    of_hurst, of_rate = (np.cross(information[:, i], information[:, i + 1]) for i in (1, 0))
-    half_determinant = group.n / 2 * np.vecdot(of_hurst, information[:, 0])
+    hurst_se, _, rate_se = _standard_errors(information * group.n[:, None, None] / 2, best.ratio).T
     stretch = (best.a**2 + _rate_offset(group.octaves)) / (2 * best.a)
     at_bound = (
         np.isin(best.hurst, HURST.bounds)
@@ -65,17 +64,30 @@ def _describe(group: Spectra, dt: float) -> Columns:
     )
     return {
         "hurst": best.hurst,
-        "hurst_se": np.sqrt(of_hurst[:, 0] / half_determinant),
+        "hurst_se": hurst_se,
         "sigma": np.sqrt(best.scale / spectral_constant(best.hurst)) / dt**best.hurst,
         "kappa": best.a / dt,
         # At a = 0 the density has no slope in a, so kappa has no standard error.
-        "kappa_se": np.where(
-            best.a > 0, np.sqrt(of_rate[:, 2] / half_determinant) * stretch / dt, np.nan
-        ),
+        "kappa_se": np.where(best.a > 0, rate_se * stretch / dt, np.nan),
         "noise_variance": best.noise_variance,
         "loglik": whittle_loglik(best.contrast, group.n),
         "flags": Flag.at_bound.where(at_bound),
     }
+
+
+def _standard_errors(information: Array, ratio: Array) -> Array:
+    """From the inverse of the information, less what the bound ``r ≥ 0`` takes off.
+
+    An estimate of r that lies z errors above the bound has ``E max(ε, −z)²`` of its mean square
+    error, ε being standard normal. So has the part of the other errors that comes from it.
+    """
+    # By cofactors, so that a singular matrix spoils no other.
+    cofactors = np.cross(np.roll(information, -1, 1), np.roll(information, -2, 1))
+    covariance = cofactors / np.vecdot(cofactors[:, 0], information[:, 0])[:, None, None]
+    with_noise = covariance[:, 1] / np.sqrt(covariance[:, 1, 1:2])
+    z = ratio / (ratio + RATIO_OFFSET) / with_noise[:, 1]
+    lost = (1 - z * z) * ndtr(-z) + z * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    return np.sqrt(np.diagonal(covariance, 0, 1, 2) - lost[:, None] * with_noise**2)
 
 
 def best_fits(group: Spectra) -> tuple[Fit, Fit, Array]:
