@@ -2,7 +2,8 @@
 
 The range of H is covered by fixed, overlapping patches of a few nodes. A sample is evaluated on
 the patch around its Whittle estimate, and moves on if its optimum lies at the patch's edge.
-Overlapping windows start on one patch together, so that they can share their sums.
+Overlapping windows start on one patch together, so that they can share their sums. Where the
+likelihood may have two peaks the whole range is searched, lest the answer depend on the start.
 """
 
 import functools
@@ -24,8 +25,8 @@ from roughdist.flags import Flag
 _EDGES = np.linspace(HURST.edges[0], HURST.edges[-1], 15)
 _LAST_PATCH = len(_EDGES) - 3
 _NODES = 16
-# Below H = this over n, the likelihood can have two peaks, one of them on the bound.
-_TWO_PEAKS_BELOW = 16
+# Two peaks occur in samples shorter than the first, or with one below H = the second over n.
+_SHORT, _NEAR_ZERO = 200, 12
 
 
 def ml(samples: Samples, dt: float, *, sigma: float | None = None, mean: str = "zero") -> Columns:
@@ -34,6 +35,17 @@ def ml(samples: Samples, dt: float, *, sigma: float | None = None, mean: str = "
     `mean` is "zero", "plugin" (subtract the sample mean) or "profile", which maximises
     ``(1/n − ½)·log|R| − ½·log(1'R⁻¹1) + (3 − n)/2·log((x − μ̂)'R⁻¹(x − μ̂)/n)``, their eq. 17.
     """
+    whole, parts = samples.lengths < _SHORT, []
+    if len(long := np.flatnonzero(~whole)):
+        parts.append((long, found := _descend(samples[long], dt, sigma, mean)))
+        whole[long] = found["hurst"] * samples.lengths[long] < _NEAR_ZERO
+    if len(index := np.flatnonzero(whole)):
+        parts.append((index, _fit_patch(samples[index], _whole_range(), dt, sigma, mean)[0]))
+    return gather(len(samples), parts)
+
+
+def _descend(samples: Samples, dt: float, sigma: float | None, mean: str) -> Columns:
+    """The peak that is uphill from Whittle's estimate."""
     # A held sigma that does not suit the data makes distant peaks, so each sample starts alone.
     alone = samples, np.arange(len(samples))
     stretches, member_of = samples.stretches() if sigma is None else alone
@@ -51,15 +63,7 @@ def ml(samples: Samples, dt: float, *, sigma: float | None = None, mean: str = "
             heading[index], patch[index] = push, number + push
             moving.append(index[onward])
         pending = np.concatenate(moving)
-    fitted = gather(len(samples), finished)
-    # Which of two peaks is found must not depend on the start, so search those ranges whole.
-    limit = _TWO_PEAKS_BELOW / samples.lengths
-    low = np.flatnonzero(fitted["hurst"] < limit)
-    for pieces, members in groups(np.searchsorted(_EDGES[2::2], logit(limit[low])) + 1):
-        again, push = _fit_patch(samples[low[members]], _patch(0, pieces), dt, sigma, mean)
-        for name, column in again.items():
-            fitted[name][low[members][push <= 0]] = column[push <= 0]
-    return fitted
+    return gather(len(samples), finished)
 
 
 def ml_one_step(samples: Samples, dt: float, *, sigma: float | None = None) -> Columns:
@@ -102,10 +106,17 @@ def _nearest_patch(hurst: Array) -> Array:
 
 
 @functools.cache
-def _patch(number: int, pieces: int = 1) -> Grid:
-    """One patch, or several that adjoin."""
-    edges = np.round(expit(_EDGES[number::2][: pieces + 1]), 12)
-    return Grid(edges.tolist(), _NODES, log_odds=True)
+def _patch(number: int) -> Grid:
+    return _grid(_EDGES[[number, number + 2]])
+
+
+@functools.cache
+def _whole_range() -> Grid:
+    return _grid(np.linspace(_EDGES[0], _EDGES[-1], 6))
+
+
+def _grid(log_odds: Array) -> Grid:
+    return Grid(np.round(expit(log_odds), 12).tolist(), _NODES, log_odds=True)
 
 
 def _fit_patch(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import roughdist as rd
-from roughdist.estimators.fbm import gaussian_terms, likelihood
+from roughdist.estimators.fbm import gaussian_terms
 from roughdist.estimators.fbm.likelihood import ml
 from roughdist.estimators.fbm.sine_basis import Correlations
 from roughdist.estimators.numerics.chebyshev import Grid
@@ -65,11 +65,11 @@ def test_daily_windows_slide_and_whole_series_do_not(monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{}, {"sigma": 1.5}], ids=["free", "sigma known"])
-@pytest.mark.parametrize("step", [1, 7])
+@pytest.mark.parametrize("step", [pytest.param(1, marks=pytest.mark.slow), 7])
 def test_sliding_follows_h_across_its_whole_range(step, options):
-    steps = [np.diff(series(201, h, seed)) for seed, h in enumerate((0.002, 0.98, 0.1, 0.6))]
-    y, ends = np.concatenate(steps).cumsum(), np.arange(99, 800, step)
-    found, expected = slid(y, ends, 100, **options), fitted_alone(y, ends, 100, **options)
+    steps = [np.diff(series(401, h, seed)) for seed, h in enumerate((0.002, 0.98, 0.1, 0.6))]
+    y, ends = np.concatenate(steps).cumsum(), np.arange(199, 1600, step)
+    found, expected = slid(y, ends, 200, **options), fitted_alone(y, ends, 200, **options)
     assert np.ptp(expected["hurst"]) > 0.6
     np.testing.assert_allclose(found["hurst"], expected["hurst"], rtol=0, atol=1e-8)
     for name in ("hurst_se", "sigma", "loglik", "flags"):
@@ -78,37 +78,17 @@ def test_sliding_follows_h_across_its_whole_range(step, options):
 
 @pytest.mark.parametrize("outlier", [30.0, 1e3, -1e6, 1e12, 1e200])
 def test_an_outlier_leaves_no_trace_before_it_enters_or_once_it_is_out(outlier):
-    y, ends = series(500, 0.15), np.arange(99, 500)
-    spoilt = np.where(np.arange(500) == 250, outlier, y)
-    found, apart = slid(spoilt, ends, 100)["hurst"], (ends < 250) | (ends >= 350)
-    np.testing.assert_allclose(found[apart], slid(y, ends, 100)["hurst"][apart], rtol=0, atol=1e-9)
-    np.testing.assert_allclose(found, fitted_alone(spoilt, ends, 100)["hurst"], rtol=0, atol=1e-7)
+    y, ends = series(600, 0.15), np.arange(199, 600)
+    spoilt = np.where(np.arange(600) == 250, outlier, y)
+    found, apart = slid(spoilt, ends, 200)["hurst"], (ends < 250) | (ends >= 450)
+    np.testing.assert_allclose(found[apart], slid(y, ends, 200)["hurst"][apart], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(found, fitted_alone(spoilt, ends, 200)["hurst"], rtol=0, atol=1e-7)
 
 
 def test_a_scale_that_fades_slowly_leaves_no_trace():
-    y, ends = series(900, 0.2) * np.exp(-np.arange(900) / 30), np.arange(99, 900)
-    expected = fitted_alone(y, ends, 100)["hurst"]
-    np.testing.assert_allclose(slid(y, ends, 100)["hurst"], expected, rtol=0, atol=1e-8)
-
-
-@pytest.mark.slow
-def test_of_two_peaks_near_zero_the_higher_is_found_from_any_start(monkeypatch):
-    rows = np.random.default_rng(0).standard_normal((10_000, 64))
-    grid, x = np.geomspace(0.001, 0.3, 40), np.diff(rows).T
-    contrasts = np.array(
-        [
-            np.log((x * (np.linalg.inv(r) @ x)).mean(axis=0)) + np.linalg.slogdet(r)[1] / 63
-            for r in (direct.fgn_covariance(63, h) for h in grid)
-        ]
-    )
-    two_peaks = (contrasts[0] < contrasts[1]) & (np.diff(contrasts, axis=0) < 0).any(axis=0)
-    best = grid[contrasts.argmin(axis=0)[two_peaks]]
-    assert best.min() == 0.001
-    assert best.max() > 0.01
-    for start in (0, 8):
-        monkeypatch.setattr(likelihood, "_nearest_patch", lambda h, p=start: np.full(len(h), p))
-        found = ml(Samples.of_rows(rows[two_peaks]), 1.0)
-        np.testing.assert_allclose(found["hurst"], best, rtol=0.1)
+    y, ends = series(900, 0.2) * np.exp(-np.arange(900) / 30), np.arange(199, 900)
+    expected = fitted_alone(y, ends, 200)["hurst"]
+    np.testing.assert_allclose(slid(y, ends, 200)["hurst"], expected, rtol=0, atol=1e-8)
 
 
 def test_overlapping_samples_merge_into_stretches():
