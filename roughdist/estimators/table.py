@@ -12,6 +12,7 @@ from typing import Any
 from roughdist import checks
 from roughdist.arrays import Columns
 from roughdist.estimators import robust
+from roughdist.estimators.fbm.cosine import whittle_cosine
 from roughdist.estimators.fbm.likelihood import ml, ml_one_step
 from roughdist.estimators.fbm.noise import whittle_noise
 from roughdist.estimators.fbm.semiparametric import gph, local_whittle
@@ -19,7 +20,8 @@ from roughdist.estimators.fbm.variations import cof, scaling
 from roughdist.estimators.fbm.whittle import whittle
 from roughdist.estimators.fou.likelihood import fou_ml
 from roughdist.estimators.fou.moments import fou_cof, fou_mcl
-from roughdist.estimators.fou.whittle import fou_whittle
+from roughdist.estimators.fou.noise import fou_noise
+from roughdist.estimators.fou.whittle import fou_cosine, fou_whittle
 from roughdist.estimators.larch.signed import larch
 from roughdist.estimators.larch.unsigned import larch_unsigned
 from roughdist.estimators.robust import Sandwich
@@ -89,6 +91,14 @@ METHODS: dict[str, Method] = {
         "Whittle likelihood, truncated density (biased at small H)",
         2,
         _terms(2000) | _SIGMA,
+        robust=robust.FBM,
+    ),
+    "whittle_cosine": Method(
+        whittle_cosine,
+        "fBm",
+        "Whittle likelihood of the cosine transform",
+        3,
+        _SIGMA,
         robust=robust.FBM,
     ),
     "ml": Method(
@@ -178,6 +188,22 @@ METHODS: dict[str, Method] = {
         _terms(200),
         extras=_RIVAL,
         robust=robust.FOU,
+    ),
+    "fou_cosine": Method(
+        fou_cosine,
+        "fOU",
+        "Whittle likelihood of the cosine transform, both peaks",
+        35,
+        extras=_RIVAL,
+        robust=robust.FOU,
+    ),
+    "fou_noise": Method(
+        fou_noise,
+        "fOU",
+        "cosine likelihood of daily averages measured with error",
+        80,
+        extras=("noise_variance",),
+        robust=robust.FOU_NOISE,
     ),
     "fou_mcl": Method(
         fou_mcl,
