@@ -1,9 +1,12 @@
+import json
+
 import direct
 import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
 from scipy import linalg
+from scipy.special import gamma
 
 import roughdist as rd
 
@@ -55,10 +58,15 @@ def test_fou_is_the_conditional_mean_about_the_windows_mean(last):
 def test_rfsv_naive_and_the_combination(last):
     age = np.arange(WINDOW) + 0.5
     weights = 1 / ((age + H) * age ** (last("rfsv")["hurst"].item() + 0.5))
-    assert last("rfsv")["forecast"].item() == pytest.approx(np.average(Y[::-1], weights=weights))
+    # Gatheral, Jaisson and Rosenbaum (2018), section 5.2.
+    h = last("rfsv")["hurst"].item()
+    constant = gamma(1.5 - h) / (gamma(h + 0.5) * gamma(2 - 2 * h))
+    variance = constant * step_scale(last("rfsv")) ** 2 * H ** (2 * h)
+    assert_forecast(last("rfsv"), np.average(Y[::-1], weights=weights), variance)
     assert_forecast(last("naive"), Y[-1], np.mean((Y[H:] - Y[:-H]) ** 2))
     parts = [last(model)["forecast"].item() for model in ("fbm", "fou", "log_har")]
-    assert last("combination")["forecast"].item() == pytest.approx(np.mean(parts))
+    variances = [last(model)["forecast_sd"].item() ** 2 for model in ("fbm", "fou", "log_har")]
+    assert_forecast(last("combination"), np.mean(parts), np.mean(variances))
 
 
 def test_har_regressions_equal_statsmodels(last):
@@ -75,7 +83,11 @@ def test_har_regressions_equal_statsmodels(last):
     fitted, mean = regression(Y)
     assert_forecast(last("log_har"), mean, fitted.scale)
     np.testing.assert_allclose(last("log_har")["log_har_coefficients"], fitted.params)
-    assert last("har")["variance_forecast"].item() == pytest.approx(regression(np.exp(2 * Y))[1])
+    fitted, variance = regression(np.exp(2 * Y))
+    errors = np.log(fitted.model.endog / fitted.fittedvalues) / 2
+    found = [last("har")[name].item() for name in ("variance_forecast", "forecast", "forecast_sd")]
+    spread = np.sqrt(errors @ errors / fitted.df_resid)
+    assert found == pytest.approx([variance, np.log(variance) / 2, spread])
 
 
 def test_with_whittle_noise_the_forecast_filters_the_noise():
@@ -104,6 +116,54 @@ def test_actual_counts_the_assets_own_days_and_is_missing_for_tomorrow():
     assert found["actual"][300] == y[305]
     assert found["actual"][-3:].isnull().all()
     assert found["forecast"][-3:].notnull().all()
+
+
+def test_the_default_models_and_settings_are_those_of_the_first_release(forecasts):
+    assert json.loads(forecasts.settings) == {
+        "models": ["fbm", "fou", "rfsv", "log_har", "har", "naive", "combination"],
+        "window": WINDOW,
+        "horizons": [1, H],
+        "refit": 1,
+        "estimator": "whittle",
+        "fou_estimator": "fou_whittle",
+        "options": {},
+        "dt": 1 / 252,
+    }
+
+
+def test_forecasts_come_from_cleaned_values_and_outcomes_do_not():
+    panel, keywords = PANEL[:1].copy(), {"models": ["naive", "pooled"], "window": WINDOW}
+    panel[0, 300] -= 9
+    panel[0, 350] = panel[0, 349]
+    found = rd.backtest(panel, clean=True, horizons=1, **keywords)
+    with pytest.warns(rd.DataWarning, match="`actual` holds cleaned values"):
+        flattered = rd.backtest(rd.clean(panel), horizons=1, **keywords)
+    xr.testing.assert_allclose(found["forecast"], flattered["forecast"])
+    assert found["actual"][0, 0, 299] == panel[0, 300] < flattered["actual"][0, 0, 299] - 8
+    assert found["actual"][0, 0, 349] == panel[0, 351]
+    assert "scored_against" not in found.attrs
+    assert rd.league(flattered, benchmark="naive", draws=19).scored_against == "cleaned values"
+
+
+def test_a_method_without_a_scale_gets_the_root_mean_square_increment():
+    found = rd.backtest(Y, models="fbm", window=WINDOW, estimator="gph").isel(time=-1)
+    assert step_scale(found) ** 2 == pytest.approx(np.mean(np.diff(Y) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"target": "mean"}, "unknown target"),
+        ({"clean": "yes"}, "clean must be True or False"),
+        ({"models": "pooled", "window": 71}, "at least 72"),
+        ({"models": "ewma", "window": 21}, "at least 22"),
+        ({"models": {"naive": np.mean}}, "is a built-in model"),
+        ({"fou_estimator": "whittle"}, "unknown fou_estimator"),
+    ],
+)
+def test_wrong_arguments_are_refused(keywords, message):
+    with pytest.raises(rd.InputError, match=message):
+        rd.backtest(PANEL, **keywords)
 
 
 def test_parameters_are_held_between_refits(forecasts):
