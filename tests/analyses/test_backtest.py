@@ -126,7 +126,7 @@ def test_the_default_models_and_settings_are_those_of_the_first_release(forecast
         "refit": 1,
         "estimator": "whittle",
         "fou_estimator": "fou_whittle",
-        "options": {},
+        "options": {"whittle": {"sigma": None}},
         "dt": 1 / 252,
     }
 

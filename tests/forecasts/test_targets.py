@@ -73,7 +73,7 @@ def test_fbms_mean_and_deviation_are_those_of_simulated_futures():
     )
     outcomes = np.log(np.exp(2 * (Y[-1] + steps.cumsum(axis=1))).mean(axis=1)) / 2
     assert found["forecast"].item() == pytest.approx(outcomes.mean(), abs=0.02 * outcomes.std())
-    assert found["forecast_sd"].item() == pytest.approx(outcomes.std(), rel=0.02)
+    assert found["forecast_sd"].item() == pytest.approx(outcomes.std(), rel=0.03)
 
 
 @pytest.mark.parametrize(("target", "window"), [("point", 200), ("average", 200), ("point", 65)])

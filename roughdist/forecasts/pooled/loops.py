@@ -7,7 +7,9 @@ from roughdist.jit import kernel
 
 # An observation is held within these many scales of the running level. News moves it up.
 _BELOW, _ABOVE = 2.5, 3.0
-_UNCLIPPED = 20
+# The first ones have no scale yet. Nothing is forecast from them, so they are held within so
+# many median deviations of their own median.
+_FIRST, _DEVIATIONS = 21, 10.0
 _LEVEL_GAIN, _SCALE_MEMORY = 0.3, 0.98
 # The floor frees a series that was constant.
 _LEAST_SCALE = 0.01
@@ -20,15 +22,24 @@ _WEEKDAY_PRIOR, _ECHO_PRIOR = 20.0, 3.0
 _LONG_WEEKEND = 4
 
 
-@kernel
 def clip(levels: Array) -> tuple[Array, Array, Array]:
     """The levels with outliers held in, their steps from the running level, and a step's scale."""
+    levels, first = levels.copy(), np.sort(levels[:_FIRST])
+    median = first[len(first) // 2]
+    reach = _DEVIATIONS * max(np.sort(np.abs(first - median))[len(first) // 2], _LEAST_SCALE)
+    levels[:_FIRST] = levels[:_FIRST].clip(median - reach, median + reach)
+    held, steps, scales = _clip(levels)
+    return held, steps, scales
+
+
+@kernel
+def _clip(levels: Array) -> tuple[Array, Array, Array]:
     count = len(levels)
     held, steps, scales = np.empty(count), np.empty(count), np.empty(count)
     level, total, weight, scale = levels[0], 0.0, 0.0, 0.0
     for t in range(count):
         step = levels[t] - level
-        if t > _UNCLIPPED:
+        if t >= _FIRST:
             step = min(max(step, -_BELOW * scale), _ABOVE * scale)
         total, weight = _SCALE_MEMORY * total + abs(step), _SCALE_MEMORY * weight + 1
         scale = max(total / (MEAN_SIZE * weight), _LEAST_SCALE)
