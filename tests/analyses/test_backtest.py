@@ -174,6 +174,7 @@ def test_parameters_are_held_between_refits(forecasts):
     np.testing.assert_allclose(held, np.repeat(daily[::10], 10)[: len(held)], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_on_fbm_the_error_matches_theory_and_the_intervals_cover():
     panel = rd.simulate.fbm(2500, hurst=0.15, dt=1, assets=40)
     keywords = {"options": {"whittle": {"sigma": 1}}, "dt": 1}
@@ -202,6 +203,7 @@ def test_a_negative_har_forecast_is_replaced_flagged_and_counted():
     assert np.isfinite(scores["qlike"].item())
 
 
+@pytest.mark.slow
 def test_a_users_function_is_scored_beside_ours():
     def vandal(window):
         last, window[:] = window[-1], 0
@@ -235,6 +237,7 @@ def test_scores_are_means_over_the_dates_that_all_models_share(forecasts):
     )
 
 
+@pytest.mark.slow
 def test_cuts_share_out_the_dates_and_lazy_equals_eager(forecasts):
     cuts = {"periods": ["2001-01-01"], "hurst_bins": [0.17], "draws": 99}
     whole, cut = rd.score(forecasts), rd.score(forecasts, **cuts)

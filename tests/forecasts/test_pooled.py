@@ -77,6 +77,7 @@ def calendar(z, days, steps):
 
 
 @pytest.mark.parametrize(("model", "span", "later"), [("fbm", 1, 0), ("har", 40, 1)])
+@pytest.mark.slow
 def test_the_features_follow_the_recipe(model, span, later):
     one, h = PANEL[2 if later else 0].dropna("time"), 40 if later else 5
     y, days = one.values, one["time"].values.astype("M8[D]").astype(int)
