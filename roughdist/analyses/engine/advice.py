@@ -61,7 +61,7 @@ def jitter(result: xr.Dataset) -> Iterator[str]:
 
 
 def floor_of_p_values(result: xr.Dataset) -> Iterator[str]:
-    if "q_value" not in result.variables or not (draws := _settings(result).get("draws")):
+    if "p_value" not in result.variables or not (draws := _settings(result).get("draws")):
         return
     if "time" in result.dims:  # the latest dates stand for all
         result = result.isel(time=slice(-5, None))
