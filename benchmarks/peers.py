@@ -11,7 +11,9 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,18 +73,31 @@ def fits(
     return Case(ours, count, loop(peer, panel[:some]), some, tolerance, {"least": least}, ragged)
 
 
-def rolling_whittle(panel: np.ndarray) -> Callable[[], Any]:
-    return lambda: rd.rolling(panel, windows=WINDOW)["hurst"].values[0, 0, 0, WINDOW - 1 :]
+def one_at_a_time(dated: bool) -> Case:
+    panel = levels(30)
+    dates = pd.bdate_range("2000-01-03", periods=panel.shape[1])
+    each = [pd.Series(row, dates) if dated else row for row in panel]
+
+    def ours() -> Any:
+        return [rd.fit(y) for y in each]
+
+    return Case(ours, len(panel), loop("whittle", panel), len(panel), None, {"most": 0.4})
+
+
+def path(panel: np.ndarray, method: str = "whittle") -> Callable[[], Any]:
+    """Rolls over the whole panel, and gives the first asset's H."""
+    roll = partial(rd.rolling, panel, methods=method, windows=WINDOW)
+    return lambda: roll()["hurst"].values[0, 0, 0, WINDOW - 1 :]
 
 
 def windows_in(panel: np.ndarray) -> int:
     return len(panel) * (panel.shape[1] - WINDOW + 1)
 
 
-def rolling() -> Case:
-    panel = levels(50)
-    peer = loop("whittle", [panel[0, i : i + WINDOW] for i in range(100)])
-    return Case(rolling_whittle(panel), windows_in(panel), peer, 100, 5e-3, {"least": 250})
+def rolling(method: str, peer: str, tolerance: float, least: float) -> Case:
+    panel, some = levels(50), 30 if peer == "tdml" else 100
+    theirs = loop(peer, [panel[0, i : i + WINDOW] for i in range(some)])
+    return Case(path(panel, method), windows_in(panel), theirs, some, tolerance, {"least": least})
 
 
 def lr_test() -> Case:
@@ -93,7 +108,7 @@ def lr_test() -> Case:
 def against_rolling(work: Callable[[np.ndarray], Any], most: float) -> Case:
     panel = levels(50)
     count = windows_in(panel)
-    return Case(lambda: work(panel), count, rolling_whittle(panel), count, None, {"most": most})
+    return Case(lambda: work(panel), count, path(panel), count, None, {"most": most})
 
 
 def bianchi() -> Case:
@@ -112,11 +127,20 @@ def bianchi() -> Case:
 
 # whittlehurst leaves out the Nyquist frequency, and the peers stop their searches early.
 CASES: dict[str, Callable[[], Case]] = {
-    "whittle": lambda: fits("whittle", 2000, False, "whittle", 2e-3, 150),
+    "whittle": lambda: fits("whittle", 2000, False, "whittle", 2e-3, 200),
+    "one series": lambda: one_at_a_time(False),
+    "one series, dated": lambda: one_at_a_time(True),
     "whittle, ragged": lambda: fits("whittle", 1000, True, "whittle", 2e-3, 10),
-    "rolling whittle": rolling,
-    "ml": lambda: fits("ml", 500, False, "tdml", 2e-3, 40),
+    "rolling whittle": lambda: rolling("whittle", "whittle", 5e-3, 250),
+    "ml": lambda: fits("ml", 500, False, "tdml", 2e-3, 150),
     "ml, ragged": lambda: fits("ml", 1000, True, "tdml", 2e-3, 6),
+    "rolling ml": lambda: rolling("ml", "tdml", 2e-3, 1000),
+    "rolling ml, cost": lambda: against_rolling(partial(rd.rolling, methods="ml"), 1.5),
+    "rolling ml, robust": lambda: against_rolling(
+        partial(rd.rolling, methods="ml", errors="robust"), 2.5
+    ),
+    "rolling scaling": lambda: against_rolling(partial(rd.rolling, methods="scaling"), 3),
+    "clean": lambda: against_rolling(rd.clean, 0.5),
     "local_whittle": lambda: fits("local_whittle", 2000, False, "LW", 1e-5, 40),
     "fou_whittle": lambda: fits("fou_whittle", 2000, False, "whittle", None, 8),
     "fou_whittle, ragged": lambda: fits("fou_whittle", 1000, True, "whittle", None, 1),
@@ -130,8 +154,9 @@ CASES: dict[str, Callable[[], Case]] = {
 
 
 def measure(name: str, rounds: int) -> dict[str, Any]:
+    warnings.simplefilter("ignore", rd.DataWarning)
     case = CASES[name]()
-    for function in ("fit", "lr_test", "backtest", "bianchi"):
+    for function in ("fit", "clean", "lr_test", "backtest", "bianchi"):
         getattr(rd, function)  # imports are not set-up
     found: dict[str, Any] = {"first": seconds(case.ours)}
     if not rounds:

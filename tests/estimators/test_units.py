@@ -12,7 +12,15 @@ HURST, SIGMA = 0.3, 2.0
 # Drawn here, so that no convention of the simulator's can cancel one of the estimators'.
 STEPS = np.linalg.cholesky(direct.fgn_covariance(600, HURST))
 FBM = SIGMA * DT**HURST * (np.random.default_rng(0).standard_normal((12, 600)) @ STEPS.T).cumsum(1)
-WITH_SIGMA = ["whittle", "whittle_paxson", "whittle_truncated", "ml", "ml_plugin", "ml_one_step"]
+WITH_SIGMA = [
+    "whittle",
+    "whittle_cosine",
+    "whittle_paxson",
+    "whittle_truncated",
+    "ml",
+    "ml_plugin",
+    "ml_one_step",
+]
 
 
 @pytest.mark.parametrize("method", [*WITH_SIGMA, "ml_profile", "cof"])

@@ -25,8 +25,8 @@ from roughdist.flags import Flag
 _EDGES = np.linspace(HURST.edges[0], HURST.edges[-1], 15)
 _LAST_PATCH = len(_EDGES) - 3
 _NODES = 16
-# Two peaks occur in samples shorter than the first, or with one below H = the second over n.
-_SHORT, _NEAR_ZERO = 200, 12
+# Samples of fewer levels than this can have two peaks however ordinary they are.
+_SHORT = 200
 
 
 def ml(samples: Samples, dt: float, *, sigma: float | None = None, mean: str = "zero") -> Columns:
@@ -38,10 +38,21 @@ def ml(samples: Samples, dt: float, *, sigma: float | None = None, mean: str = "
     whole, parts = samples.lengths < _SHORT, []
     if len(long := np.flatnonzero(~whole)):
         parts.append((long, found := _descend(samples[long], dt, sigma, mean)))
-        whole[long] = found["hurst"] * samples.lengths[long] < _NEAR_ZERO
+        whole[long] = _may_have_two_peaks(samples[long], found, dt)
     if len(index := np.flatnonzero(whole)):
         parts.append((index, _fit_patch(samples[index], _whole_range(), dt, sigma, mean)[0]))
     return gather(len(samples), parts)
+
+
+def _may_have_two_peaks(samples: Samples, fitted: Columns, dt: float) -> Array:
+    """Where H is within 12/n of zero, or the first or last step is six times the usual.
+
+    An outlier on either end is one increment, not two, and so also passes for a smooth step.
+    """
+    y, first, last = samples.values, samples.starts, samples.starts + samples.lengths - 1
+    ends = np.maximum(np.abs(y[first + 1] - y[first]), np.abs(y[last] - y[last - 1]))
+    usual = fitted["sigma"] * np.exp(fitted["hurst"] * np.log(dt))
+    return (fitted["hurst"] * samples.lengths < 12) | (ends > 6 * usual)
 
 
 def _descend(samples: Samples, dt: float, sigma: float | None, mean: str) -> Columns:

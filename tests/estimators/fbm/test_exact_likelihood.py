@@ -3,9 +3,10 @@
 import direct
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import roughdist as rd
-from roughdist.estimators.fbm import gaussian_terms
+from roughdist.estimators.fbm import gaussian_terms, likelihood
 from roughdist.estimators.fbm.likelihood import ml
 from roughdist.estimators.fbm.sine_basis import Correlations
 from roughdist.estimators.numerics.chebyshev import Grid
@@ -89,6 +90,29 @@ def test_a_scale_that_fades_slowly_leaves_no_trace():
     y, ends = series(900, 0.2) * np.exp(-np.arange(900) / 30), np.arange(199, 900)
     expected = fitted_alone(y, ends, 200)["hurst"]
     np.testing.assert_allclose(slid(y, ends, 200)["hurst"], expected, rtol=0, atol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [64, 200])
+def test_of_two_peaks_the_higher_is_found(n, monkeypatch):
+    # Rough series that end on an outlier, and white noise about a wave.
+    rows = rd.simulate.fbm(n, hurst=0.05, dt=1, assets=1000).values
+    rows[:900, -1] += np.geomspace(10, 150, 900)
+    rows[900:] = np.random.default_rng(0).standard_normal((100, n))
+    rows[900:] += 5 * np.sin(np.linspace(0.1, 1.2, 100)[:, None] * np.arange(n))
+    grid, x = expit(np.linspace(-6.9, 6.9, 40)), np.diff(rows).T
+    contrasts = np.array(
+        [
+            np.log((x * np.linalg.solve(r, x)).mean(axis=0)) + np.linalg.slogdet(r)[1] / (n - 1)
+            for r in (direct.fgn_covariance(n - 1, h) for h in grid)
+        ]
+    )
+    rises = np.diff(contrasts, axis=0) > 0
+    assert (rises[:-1] & ~rises[1:]).any(axis=0).sum() >= 10
+    best = -(n - 1) / 2 * (contrasts.min(axis=0) + 1 + np.log(2 * np.pi))
+    for start, count in ((0, 1000), (8, 900)):
+        monkeypatch.setattr(likelihood, "_nearest_patch", lambda h, p=start: np.full(len(h), p))
+        assert (ml(Samples.of_rows(rows[:count]), 1.0)["loglik"] > best[:count] - 0.01).all()
 
 
 def test_overlapping_samples_merge_into_stretches():
