@@ -281,7 +281,8 @@ def resolve_models(given: Any) -> list[str | CustomModel]:
         else:
             models.append(CustomModel.of(entry))
     for model in models:
-        if isinstance(model, CustomModel) and model.name in MODELS:
+        # A user's function may share its name with any other: programs had those names first.
+        if isinstance(model, CustomModel) and model.name in DEFAULT_MODELS:
             raise InputError(
                 f"{model.name!r} is a built-in model; name yours {{'other': function}}"
             )

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from scipy import linalg
+from scipy import integrate, linalg
 from scipy.special import gamma
 
 import roughdist as rd
@@ -107,6 +107,57 @@ def test_with_whittle_noise_the_forecast_filters_the_noise():
     assert found["forecast"].sel(model="rfsv") == pytest.approx(
         y[-1] + mean, abs=0.5 * variance**0.5
     )
+
+
+@pytest.mark.slow
+def test_with_fou_noise_the_forecast_is_that_of_noisy_daily_averages():
+    hours = rd.simulate.fou(8 * 400, hurst=0.3, kappa=12, sigma=1.5, dt=1 / 252 / 8).values
+    y = hours.reshape(-1, 8).mean(axis=1) + 0.15 * np.random.default_rng(0).standard_normal(400)
+    found = rd.backtest(y, models="fou", window=400, horizons=3, fou_estimator="fou_noise")
+    found = found.isel(time=-1).squeeze()
+    model = {name: found[name].item() for name in ("hurst", "kappa", "sigma")}
+    assert model["kappa"] > 1
+    assert found["noise_variance"] > 0.005
+
+    def apart(u):
+        """Two instants of days k apart are k ± u apart, with the density 1 − u."""
+        lags = np.abs(np.arange(403) + np.array([[u], [-u]]))
+        return (1 - u) * rd.spectra.fou_autocovariance(lags, **model).sum(axis=0)
+
+    averaged = integrate.quad_vec(apart, 0, 1, epsrel=1e-9)[0]
+    covariance = linalg.toeplitz(averaged) + found["noise_variance"].item() * np.eye(403)
+    mean, variance = direct.conditional(covariance, y - y.mean(), np.eye(3)[-1])
+    assert_forecast(found, y.mean() + mean, variance)
+
+
+@pytest.mark.slow
+def test_without_reversion_fou_noise_forecasts_as_noisy_fbm():
+    y = rd.simulate.realized(340, hurst=0.4, sigma=0.08, dt=1).values[0] + np.arange(340) / 100
+    methods = {"estimator": "fou_noise", "fou_estimator": "fou_noise"}
+    found = rd.backtest(y, models=["fbm", "fou"], window=300, **methods).isel(asset=0)
+    found = found.isel(time=found["kappa"].sel(model="fou") < 0.02)
+    assert found.sizes["time"] > 0
+    assert (found["noise_variance"] > 0).any()
+    for name in ("forecast", "forecast_sd"):
+        np.testing.assert_allclose(*found[name], equal_nan=False)
+
+
+@pytest.mark.slow
+def test_the_cosine_methods_give_their_own_fits_to_the_models():
+    methods = {"estimator": "whittle_cosine", "fou_estimator": "fou_cosine"}
+    found = rd.backtest(Y, models=["fbm", "fou"], window=WINDOW, **methods).isel(time=-1)
+    fits = rd.fit(Y, methods=list(methods.values()))
+    for name in ("hurst", "sigma", "kappa"):
+        np.testing.assert_allclose(found[name], fits[name], rtol=1e-6)
+    assert found["forecast"].notnull().all()
+
+
+@pytest.mark.parametrize("name", ["ewma", "pooled"])
+def test_a_users_function_may_have_the_name_of_a_later_model(name):
+    found = rd.backtest(Y, models={name: lambda window: 7.0}, window=WINDOW, horizons=1)
+    assert found["forecast"].sel(model=name).values.ravel()[-1] == 7
+    with pytest.raises(rd.InputError, match="twice"):
+        rd.backtest(Y, models=[name, {name: np.mean}], window=WINDOW)
 
 
 def test_actual_counts_the_assets_own_days_and_is_missing_for_tomorrow():
