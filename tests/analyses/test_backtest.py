@@ -135,7 +135,7 @@ def test_without_reversion_fou_noise_forecasts_as_noisy_fbm():
     y = rd.simulate.realized(340, hurst=0.4, sigma=0.08, dt=1).values[0] + np.arange(340) / 100
     methods = {"estimator": "fou_noise", "fou_estimator": "fou_noise"}
     found = rd.backtest(y, models=["fbm", "fou"], window=300, **methods).isel(asset=0)
-    found = found.isel(time=found["kappa"].sel(model="fou") < 0.02)
+    found = found.isel(time=found["kappa"].sel(model="fou").values < 0.02)
     assert found.sizes["time"] > 0
     assert (found["noise_variance"] > 0).any()
     for name in ("forecast", "forecast_sd"):
