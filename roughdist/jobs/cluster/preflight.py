@@ -17,7 +17,7 @@ _WATCHED = ("numba", "xarray", "zarr")
 
 def check_python(client: Client) -> None:
     """Ask without sending code: one minor version's bytecode can crash another."""
-    found = client.get_versions()
+    found: Any = client.get_versions()
     here = _python(found["client"])
     workers = {f"the worker {address}": versions for address, versions in found["workers"].items()}
     for name, versions in {"the scheduler": found["scheduler"], **workers}.items():

@@ -52,7 +52,8 @@ class _Job(SLURMJob):
 
 def new_cluster() -> SLURMCluster:
     unset = {k: v for k, v in _FALLBACKS.items() if not dask.config.get(f"jobqueue.slurm.{k}")}
-    return SLURMCluster(job_cls=_Job, **unset)
+    options: dict[str, Any] = {"job_cls": _Job, **unset}
+    return SLURMCluster(**options)
 
 
 def outlook(cluster: SLURMCluster) -> Outlook | None:
