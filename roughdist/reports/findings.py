@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from roughdist.flags import Flag
@@ -113,34 +114,29 @@ def _chance(statistic: float, p: float) -> str:
 
 
 def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
-    methods = fits["estimator"].values.tolist()
+    by_method = {method: fits.sel(estimator=method) for method in fits["estimator"].values}
+    usable = {method: _usable(one) for method, one in by_method.items()}
+    medians = pd.Series({m: np.median(kept["hurst"]) for m, kept in usable.items() if kept})
     # LARCH's H is the memory of squared returns, and says nothing of roughness.
-    larch = [method for method in methods if family_of(method) == "LARCH"]
-    paths = [method for method in methods if method not in larch]
-    inside = fits["hurst"].where(~on_bound(fits)).to_series()
-    medians = inside.groupby("estimator", sort=False).median().dropna()
+    larch = [method for method in by_method if family_of(method) == "LARCH"]
 
-    def median_by(method: str) -> str:
-        return f"{medians[method]:.3f} by {method}{_left_out(fits.sel(estimator=method))}"
+    def outcome(method: str) -> str:
+        if method in medians:
+            return f"the median is {medians[method]:.3f} by {method}{_left_out(by_method[method])}"
+        return f"{method} gives no median, since {_unusable(by_method[method])}"
 
-    if paths:
-        lead = verdicts.leading_method(fits)
-        yield from _leading_fit(fits.sel(estimator=lead), quantity)
-        noisy = [m for m in medians.index if m in _NOISE_AWARE and m != lead]
-        if noisy:
-            yield f"Allowing for measurement noise, the median is {median_by(noisy[0])}."
-        compared = medians[medians.index.isin(paths)]
-        if len(compared) > 1 + bool(noisy):
+    if (lead := verdicts.leading_method(fits)) not in larch:
+        yield from _leading_fit(by_method[lead], quantity)
+        noisy = [method for method in by_method if method in _NOISE_AWARE and method != lead][:1]
+        yield from (f"Allowing for measurement noise, {outcome(method)}." for method in noisy)
+        compared = medians.drop(larch, errors="ignore")
+        if len(compared) > 1 and not set(compared.index) <= {lead, *noisy}:
             yield (
                 f"Across methods, the median runs from {compared.min():.3f} ({compared.idxmin()}) "
                 f"to {compared.max():.3f} ({compared.idxmax()})."
             )
     for method in larch:
-        found = f"has a median of {median_by(method)}" if method in medians else None
-        yield (
-            "LARCH's H, which measures the memory of squared returns and not roughness, "
-            f"{found or f'has no usable estimate by {method}'}."
-        )
+        yield f"LARCH's H measures the memory of squared returns, not roughness: {outcome(method)}."
     rivals = (fits["flags"] & Flag.rival_fit.value > 0).sum("asset")
     if rivals.any():
         yield (
@@ -151,13 +147,12 @@ def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
 
 
 def _leading_fit(fits: xr.Dataset, quantity: str) -> Iterator[str]:
-    method, fitted = fits["estimator"].item(), fits.dropna("asset", subset=["hurst"])
-    kept = fitted.isel(asset=~on_bound(fitted).values)
-    if count := kept.sizes["asset"]:
+    method, fitted = fits["estimator"].item(), int(fits["hurst"].count())
+    if kept := _usable(fits):
         low, median, high = np.quantile(kept["hurst"], [0.25, 0.5, 0.75])
         said = (
             f"The median Hurst exponent H of {quantity} over the whole sample is {median:.3f} by "
-            f"{method}{_left_out(fitted)}{headlines.middle_half(low, high, count)}."
+            f"{method}{_left_out(fits)}{headlines.middle_half(low, high, kept.sizes['asset'])}."
         )
         upper = (kept["hurst"] + NORMAL_95 * kept["hurst_se"]).dropna("asset")
         if len(upper):
@@ -166,15 +161,28 @@ def _leading_fit(fits: xr.Dataset, quantity: str) -> Iterator[str]:
                 f"{int((upper < 0.5).sum()):,} of {counted(len(upper), 'asset')}."
             )
         yield said
-    elif fitted.sizes["asset"]:
-        yield f"Every fit by {method} ends on a bound of its search, so it gives no median H."
-    if unfitted := fits.sizes["asset"] - fitted.sizes["asset"]:
+    elif fitted:
+        yield f"{method} gives no median H, since {_unusable(fits)}."
+    if unfitted := fits.sizes["asset"] - fitted:
         yield f"{counted(unfitted, 'asset')} could not be fitted by {method}; the flags say why."
 
 
+def _usable(fits: xr.Dataset) -> xr.Dataset | None:
+    """The fits that are not on a bound, unless they are too few to stand for the rest."""
+    kept = (fits["hurst"].notnull() & ~on_bound(fits)).values
+    enough = kept.any() and kept.sum() >= on_bound(fits).sum()
+    return fits.isel(asset=kept) if enough else None
+
+
+def _unusable(fits: xr.Dataset) -> str:
+    if not (fitted := int(fits["hurst"].count())):
+        return "it could fit no asset"
+    return f"it ends on a bound for {int(on_bound(fits).sum()):,} of {counted(fitted, 'asset')}"
+
+
 def _left_out(fits: xr.Dataset) -> str:
-    bound = int(on_bound(fits).sum())
-    return f" (without the {bound:,} of {fits['hurst'].count():,} fits on a bound)" if bound else ""
+    bound, fitted = int(on_bound(fits).sum()), int(fits["hurst"].count())
+    return f" (without the {bound:,} of {fitted:,} fits on a bound)" if bound else ""
 
 
 def _whole_sample_test(answers: Answers, name: str) -> Iterator[str]:

@@ -47,8 +47,12 @@ def test_the_median_leaves_out_bounds_and_rough_needs_the_whole_interval():
             [f"{MEDIAN} 0.200 by mine, and the middle half lie from 0.100 to 0.300."],
         ),
         (
-            made_up.fits(ml=[0.001, 0.999], flags=8),
-            ["Every fit by ml ends on a bound of its search, so it gives no median H."],
+            made_up.fits(ml=[0.001, 0.999, 0.2], flags=[8, 8, 0]),
+            ["ml gives no median H, since it ends on a bound for 2 of 3 assets."],
+        ),
+        (
+            made_up.fits(ml=[0.001, 0.2], flags=[8, 0], errors=NAN),
+            [f"{MEDIAN} 0.200 by ml (without the 1 of 2 fits on a bound)."],
         ),
         (made_up.fits(ml=[NAN, NAN]), ["2 assets could not be fitted by ml; the flags say why."]),
     ],
@@ -66,14 +70,14 @@ def test_ml_leads_and_larch_is_compared_with_nothing():
         larch_whittle=[NAN] * 3,
         flags=[[0] * 3] * 3 + [[8, 0, 0], [2] * 3],
     )
-    larch = "LARCH's H, which measures the memory of squared returns and not roughness,"
+    larch = "LARCH's H measures the memory of squared returns, not roughness:"
     assert said("fits", fits) == [
         f"{MEDIAN} 0.100 by ml. {ROUGH} 3 of 3 assets.",
         "Allowing for measurement noise, the median is 0.250 by fou_noise (without the 1 of 3 "
         "fits on a bound).",
         "Across methods, the median runs from 0.060 (gph) to 0.250 (fou_noise).",
-        f"{larch} has a median of 0.800 by larch.",
-        f"{larch} has no usable estimate by larch_whittle.",
+        f"{larch} the median is 0.800 by larch.",
+        f"{larch} larch_whittle gives no median, since it could fit no asset.",
     ]
     for methods, starts in [
         (["larch"], ["LARCH's"]),
