@@ -69,14 +69,15 @@ class Samples:
         if len(index) == 1:
             return self.series(index[0])[None]
         starts, n = self.starts[index], self.lengths[index[0]]
+        step = starts[1] - starts[0]
+        even = step > 0 and (starts[1:] - starts[:-1] == step).all()
+        if even and step == n:
+            return self.values[starts[0] : starts[-1] + n].reshape(-1, n)
         item = self.values.strides[0]
         every = as_strided(
             self.values, (len(self.values) - n + 1, n), (item, item), writeable=False
         )
-        step = starts[1] - starts[0]
-        if step > 0 and (starts[1:] - starts[:-1] == step).all():
-            return every[starts[0] : starts[-1] + 1 : step]
-        return every[starts]
+        return every[starts[0] : starts[-1] + 1 : step] if even else every[starts]
 
     def by_length(self) -> Iterator[tuple[int, Array]]:
         """Each length, increasing, with the positions of its samples."""
