@@ -106,9 +106,10 @@ def _write(
     # Zarr is slow to import, and reading a file does not need it.
     from roughdist.zarr_files.chunks import ChunkedArray
     from roughdist.zarr_files.frame import ROOT, frame_files, layout_of, nodes_of
+    from roughdist.zarr_files.remote import write_files
 
     def put(files: Mapping[str, bytes]) -> None:
-        filesystem.pipe({f"{path}/{key}": content for key, content in files.items()})
+        write_files(filesystem, {f"{path}/{key}": content for key, content in files.items()})
 
     dataset, rows = panel_group(panel), min(len(panel), ASSETS_PER_CHUNK)
     layouts = {

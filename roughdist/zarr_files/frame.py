@@ -87,7 +87,7 @@ def with_plain_labels(group: xr.Dataset) -> xr.Dataset:
 
 
 def _add_labels(memory: MemoryStore, group: str, dataset: xr.Dataset) -> None:
-    coords = {name: _storable(name, coord.variable) for name, coord in dataset.coords.items()}
+    coords = {name: storable(name, coord.variable) for name, coord in dataset.coords.items()}
     encoding: dict[Hashable, dict[str, Any]] = {
         name: {"chunks": coord.shape, "write_empty_chunks": True, "compressors": CODECS}
         for name, coord in coords.items()
@@ -100,7 +100,7 @@ def _add_labels(memory: MemoryStore, group: str, dataset: xr.Dataset) -> None:
     )
 
 
-def _storable(name: Hashable, label: xr.Variable) -> xr.Variable:
+def storable(name: Hashable, label: xr.Variable) -> xr.Variable:
     """Numbers and dates as they are, and anything else as text, in which "" is missing."""
     if not isinstance(name, str) or "/" in name or name.strip(".") == "" or name == ROOT:
         raise InputError(f"a store cannot hold a coordinate called {name!r}. Rename it.")

@@ -1,9 +1,11 @@
 """The frame of a store, written before any result: metadata, labels and the root document."""
 
 import datetime
+import functools
 import json
 import platform
-from collections.abc import Hashable
+import uuid
+from collections.abc import Hashable, Mapping
 from importlib import metadata
 from typing import Any
 
@@ -13,20 +15,30 @@ import xarray as xr
 
 from roughdist import __version__
 from roughdist.analyses.engine.evaluate import cross_section_dates, evaluate
-from roughdist.analyses.engine.inputs import Panel, asset_labels
+from roughdist.analyses.engine.inputs import as_panel, asset_labels
 from roughdist.analyses.engine.tiling import panel_rows, tile_shape
 from roughdist.analyses.engine.variables import VARIABLES, blank
+from roughdist.jobs.numerics import NUMERICS
+from roughdist.jobs.steps.joins import SESSION_VARIABLES
 from roughdist.jobs.storage.location import Place
-from roughdist.jobs.storage.store import DERIVED_GROUPS, FORMAT, ROOT, Store
+from roughdist.jobs.storage.store import DERIVED_GROUPS, FORMAT, Store
 from roughdist.jobs.study import Study
 from roughdist.panels.panel_store import panel_group
-from roughdist.zarr_files.frame import Layout, frame_files, layout_of
+from roughdist.zarr_files.frame import ROOT, Layout, frame_files, layout_of
 
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "dask", "distributed", "zarr")
 
 
-def choose_tile_shapes(study: Study, panel: Panel, workers: int) -> dict[str, list[int]]:
-    assets, dates = panel.data.shape
+def outline(labelled: xr.DataArray | xr.Dataset, attrs: Mapping[Hashable, Any]) -> xr.DataArray:
+    """A stand-in for a panel: its labels and attributes, with no values."""
+    coords = {dim: labelled[dim].variable for dim in ("asset", "time")}
+    empty = da.empty([len(labels) for labels in coords.values()], chunks=-1)
+    texts = {key: value for key, value in attrs.items() if isinstance(value, str)}
+    return xr.DataArray(empty, {**coords, **asset_labels(labelled)}, tuple(coords), attrs=texts)
+
+
+def choose_tile_shapes(study: Study, panel: xr.DataArray, workers: int) -> dict[str, list[int]]:
+    assets, dates = as_panel(panel).data.shape
     shapes = {"panel": [panel_rows(assets, dates)]}
     for name, plan in study.plans.items():
         automatic = zip(plan.cell_dims, tile_shape(plan, assets, dates, workers), strict=False)
@@ -34,45 +46,62 @@ def choose_tile_shapes(study: Study, panel: Panel, workers: int) -> dict[str, li
     return shapes
 
 
-def write_frame(
-    place: Place, study: Study, panel: xr.DataArray, shapes: dict[str, list[int]], **attrs: Any
-) -> Store:
-    """Write an unfinished store with the labels and attributes of `panel`, and no values."""
-    groups = _empty_results(study, panel)
-    laid_out = {n: (data, _layouts(n, data, shapes.get(n, []))) for n, data in groups.items()}
-    described: dict[str, Any] = {
+def make_frame(
+    study: Study,
+    panel: xr.DataArray,
+    shapes: Mapping[str, list[int]],
+    sessions: bool,
+    attrs: Mapping[str, Any],
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The root, and the other files, of an unfinished store with the labels of `panel`.
+
+    With `sessions`, the panel's group has room for what overnight returns are made from.
+    """
+    groups = _empty_results(study, outline(panel, panel.attrs), sessions)
+    described = {
         "roughdist_format": FORMAT,
         "complete": False,
         "revision": 0,
+        "stamp": uuid.uuid4().hex,
+        "numerics": NUMERICS,
         "groups": list(groups),
         "settings": study.settings,
         "tile_shapes": shapes,
-        "versions": {"roughdist": __version__, "python": platform.python_version()}
-        | {name: metadata.version(name) for name in LIBRARIES},
+        "versions": _versions(),
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
-    contents = frame_files(laid_out, described | attrs)
+    laid_out = {n: (data, _layouts(n, data, shapes.get(n, []))) for n, data in groups.items()}
+    files = frame_files(laid_out, {**described, **attrs})
+    return json.loads(files.pop(ROOT)), files
+
+
+def write_frame(place: Place, root: dict[str, Any], files: Mapping[str, bytes]) -> Store:
     # The root goes first: it marks the folder as ours, and as unfinished.
-    root = contents.pop(ROOT)
-    place.put({ROOT: root})
-    place.put(contents)
-    return Store(place, json.loads(root))
+    place.put({ROOT: json.dumps(root).encode()})
+    place.put(files)
+    return Store(place, root)
 
 
-def _empty_results(study: Study, panel: xr.DataArray) -> dict[str, xr.Dataset]:
+@functools.cache
+def _versions() -> dict[str, str]:
+    ours = {"roughdist": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in LIBRARIES}
+
+
+def _empty_results(study: Study, level: xr.DataArray, sessions: bool) -> dict[str, xr.Dataset]:
     """What the public functions would return, lazily, so that a store holds just the same."""
-    coords = {dim: panel[dim].variable for dim in ("asset", "time")} | asset_labels(panel)
-    attrs = {key: value for key, value in panel.attrs.items() if isinstance(value, str)}
-    level = xr.DataArray(da.empty(panel.shape, chunks=-1), coords, ("asset", "time"), attrs=attrs)
     groups = {"panel": panel_group(level)}
+    if sessions:
+        groups["panel"].update(
+            {n: (level.dims, level.data, a) for n, a in SESSION_VARIABLES.items()}
+        )
     groups |= {name: evaluate(plan, level, checked=True) for name, plan in study.plans.items()}
     if study.scoring:
         # One asset stands in, since scoring's graph grows with their number.
         forecasts = groups["backtest"].isel(asset=[0])
         scores = study.scoring.by_asset(forecasts).isel(asset=np.zeros(len(level), int))
-        groups["score"] = scores.assign_coords(asset=coords["asset"]).assign_coords(
-            asset_labels(groups["backtest"])
-        )
+        labels = {"asset": level["asset"].variable, **asset_labels(groups["backtest"])}
+        groups["score"] = scores.drop_vars(labels, errors="ignore").assign_coords(labels)
         groups["league"] = study.scoring.league(forecasts)
     return groups
 

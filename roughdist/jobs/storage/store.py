@@ -6,6 +6,7 @@ exactly when the chunk of each of its variables exists; no other record is kept.
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,19 +19,19 @@ from roughdist.zarr_files.chunks import Index
 from roughdist.zarr_files.frame import ROOT, nodes_of, open_labels
 
 FORMAT = 1
-# An update is computed here, as a store that holds only the chunks that change.
-STAGING = f"{JOB}/update"
 FAILURES = f"{JOB}/failures.txt"
 # These need every asset's results, so they follow the tiles.
 DERIVED_GROUPS = ("score", "league")
 _ACROSS_ASSETS = "q_value"
+# What is said of a store that was being changed when its `_job` folder was lost.
+MIXED = "holds parts of two revisions. `roughdist undo` brings back the earlier one."
 
 
 @dataclass(frozen=True)
 class Store:
     place: Place
     root: dict[str, Any]
-    # For a staged update, the place of the chunks that it leaves alone.
+    # For a staged change, the place of the files that it leaves alone.
     base: Place | None = None
 
     @classmethod
@@ -55,25 +56,40 @@ class Store:
     @classmethod
     def open(cls, place: Place) -> "Store":
         store = cls.find(place)
-        if store is None:
-            entries = place.entries()
-            if entries == {JOB}:
-                raise StoreError(f"{place} is unfinished: its job has not written anything yet.")
-            what = "is not a roughdist results store" if entries else "does not exist"
-            raise StoreError(f"{place} {what}. `roughdist run` writes one.")
-        return store
+        if store is not None:
+            return store
+        entries = place.entries()
+        if entries == {JOB}:
+            raise StoreError(f"{place} is unfinished: its job has not written anything yet.")
+        if has_lost_its_root(place):
+            raise StoreError(f"{place} is damaged: its {ROOT} is unreadable. {VERIFY}")
+        what = "is not a roughdist results store" if entries else "does not exist"
+        raise StoreError(f"{place} {what}. `roughdist run` writes one.")
 
     @property
     def attrs(self) -> dict[str, Any]:
         return dict(self.root["attributes"])
 
     @property
+    def stamp(self) -> str:
+        return stamp_of(self.attrs)
+
+    @cached_property
     def nodes(self) -> dict[str, Any]:
         return nodes_of(self.root)
 
     @property
     def groups(self) -> list[str]:
         return list(self.attrs["groups"])
+
+    @property
+    def analyses(self) -> list[str]:
+        """The groups that are computed from the panel, tile by tile."""
+        return [group for group in self.groups if group not in ("panel", *DERIVED_GROUPS)]
+
+    @property
+    def level(self) -> StoredArray:
+        return self.arrays("panel")["level"]
 
     def with_attrs(self, **changes: Any) -> "Store":
         """Rewrite the root with these attributes, after all that was written before."""
@@ -83,13 +99,6 @@ class Store:
         self.place.put({ROOT: json.dumps(root).encode()})
         self.place.sync()
         return Store(self.place, root, self.base)
-
-    def staged(self) -> "Store | None":
-        """The update that was begun on this store and is not yet part of it."""
-        found = Store.find(self.place.inside(STAGING))
-        if found is None or found.attrs["revision"] == self.attrs["revision"]:
-            return None
-        return Store(found.place, found.root, self.place)
 
     def arrays(self, group: str) -> dict[str, StoredArray]:
         """The group's variables, without its coordinates."""
@@ -108,6 +117,8 @@ class Store:
 
     def tiled(self, group: str) -> dict[str, StoredArray]:
         """The variables that a tile writes."""
+        if group in DERIVED_GROUPS:
+            return {}
         return {name: a for name, a in self.arrays(group).items() if name != _ACROSS_ASSETS}
 
     def tile_shape(self, group: str) -> Index:
@@ -118,40 +129,61 @@ class Store:
         array = tiled["observations"] if group == "panel" else next(iter(tiled.values()))
         return list(np.ndindex(array.grid[-len(self.tile_shape(group)) :]))
 
-    def missing_tiles(self, group: str, present: set[str]) -> list[Index]:
+    def tile_keys(self, group: str, tiles: list[Index]) -> dict[Index, set[str]]:
+        """The files of each of these tiles."""
         arrays = self.tiled(group).values()
-        return [
-            tile
-            for tile in self.tiles(group)
-            if any(array.key(chunk_of(array, tile)) not in present for array in arrays)
-        ]
+        return {tile: {array.key(chunk_of(array, tile)) for array in arrays} for tile in tiles}
+
+    def missing_tiles(self, group: str, present: set[str]) -> list[Index]:
+        keys = self.tile_keys(group, self.tiles(group))
+        return [tile for tile in keys if not keys[tile] <= present]
+
+    def derived_keys(self, group: str) -> set[str]:
+        """The files of the group's results across assets."""
+        arrays, tiled = self.arrays(group), self.tiled(group)
+        return set().union(*(array.chunk_keys() for n, array in arrays.items() if n not in tiled))
 
     def missing_derived(self, present: set[str]) -> list[str]:
         """The groups that lack some of their results across assets."""
-        missing = []
-        for group in self.groups:
-            arrays = self.arrays(group)
-            names = set(arrays) if group in DERIVED_GROUPS else {_ACROSS_ASSETS} & set(arrays)
-            if any(arrays[name].chunk_keys() - present for name in names):
-                missing.append(group)
-        return missing
+        return [group for group in self.groups if not self.derived_keys(group) <= present]
 
     def frame_keys(self) -> set[str]:
         """The files that are written before any result: metadata and coordinates."""
         labels = (array for group in self.groups for array in self.label_arrays(group).values())
         return {f"{path}/{ROOT}" for path in self.nodes}.union(*(a.chunk_keys() for a in labels))
 
-    def coordinates(self, group: str) -> xr.Dataset:
-        """The group's labels and attributes."""
-        labels = self.label_arrays(group).values()
+    def all_keys(self) -> set[str]:
+        """Every file of the finished store, but its root."""
+        arrays = (array for group in self.groups for array in self.arrays(group).values())
+        return self.frame_keys().union(*(array.chunk_keys() for array in arrays))
+
+    def coordinates(self, group: str, names: list[str] | None = None) -> xr.Dataset:
+        """The group's attributes and its labels, or those that are named."""
+        labels = [a for name, a in self.label_arrays(group).items() if not names or name in names]
         nodes = {group: self.nodes[group]} | {array.path: array.metadata for array in labels}
         chunks = {key: fetch(a.places, key) for a in labels for key in a.chunk_keys()}
         try:
             return open_labels(nodes, chunks, group)
-        except (ValueError, RuntimeError, OverflowError) as error:
+        except Exception as error:  # bytes without a checksum can fail in any of the decoders
             raise StoreError(
                 f"{self.place}: the labels of {group} are damaged ({error}). {VERIFY}"
             ) from None
+
+
+def stamp_of(attrs: dict[str, Any]) -> str:
+    """What tells one state of a store's contents from any other."""
+    return str(attrs.get("stamp") or attrs["written"])
+
+
+def has_lost_its_root(place: Place) -> bool:
+    """Whether a place without a readable root holds the groups of a results store."""
+    try:
+        json.loads(place.get(ROOT) or b"")["node_type"]
+    except (ValueError, KeyError, TypeError):
+        return all(place.get(f"panel/{name}/{ROOT}") for name in ("level", "longest_stale_run"))
+    except IsADirectoryError:
+        pass
+    return False
 
 
 def chunk_of(array: StoredArray, tile: Index) -> Index:
