@@ -28,6 +28,7 @@ from .flags import flag_names as flag_names
 from .jobs.results import open_results as open_results
 from .jobs.results import status as status
 from .jobs.run import run as run
+from .jobs.undo import undo as undo
 from .jobs.update import update as update
 from .panels.ingest import ingest as ingest
 from .panels.quality import data_quality as data_quality
