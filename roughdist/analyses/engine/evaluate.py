@@ -15,7 +15,7 @@ from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.rereading import reread_after
 from roughdist.analyses.engine.tile import Tile
 from roughdist.analyses.engine.tiling import split, tile_shape
-from roughdist.analyses.engine.variables import VARIABLES, attributes
+from roughdist.analyses.engine.variables import attributes, dtype_of
 from roughdist.analyses.engine.worker import freed_memory_reused, single_blas_thread
 from roughdist.arrays import Array, Columns
 from roughdist.inference.false_discovery import q_values
@@ -53,7 +53,7 @@ def _lazily(plan: Plan, panel: Panel, adviser: Adviser | None) -> xr.Dataset:
     kept_before = -(-np.cumsum((0, *panel.data.chunks[1])) // plan.step)
     stamp_chunks = split(tuple(np.diff(kept_before).tolist()), columns)
     tiles = lazy_tiles(plan, panel, split(panel.data.chunks[0], rows), stamp_chunks, adviser)
-    result = label(plan, panel, {name: _unpack(plan, tiles, name) for name in plan.outputs})
+    result = label(plan, panel, {name: _unpack(plan, panel, tiles, name) for name in plan.outputs})
     if "p_value" in result:
         result["q_value"] = across_assets(result["p_value"])
         if adviser:
@@ -140,7 +140,7 @@ def _compute_block(
     return columns | {"notes": tile.notes} if tile.notes else columns
 
 
-def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":
+def _unpack(plan: Plan, panel: Panel, tiles: "da.Array", name: str) -> "da.Array":
     import dask.array as da
 
     dims = plan.outputs[name] + plan.cell_dims
@@ -150,7 +150,7 @@ def _unpack(plan: Plan, tiles: "da.Array", name: str) -> "da.Array":
         *(tiles, plan.cell_dims),
         *(name, None),
         new_axes=dict(zip(plan.outputs[name], plan.leading_shape(name), strict=True)),
-        meta=np.empty((0,) * len(dims), VARIABLES[name].dtype),
+        meta=np.empty((0,) * len(dims), dtype_of(name, panel.times)),
         token=name,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from roughdist.analyses.engine.cleaning import Cleaning
 from roughdist.analyses.engine.inputs import Panel
 from roughdist.analyses.engine.tile import Reach, Tile
-from roughdist.analyses.engine.variables import VARIABLES, blank
+from roughdist.analyses.engine.variables import blank, dtype_of
 from roughdist.analyses.engine.worker import Opaque
 from roughdist.arrays import Columns
 
@@ -59,6 +59,6 @@ class Plan(Opaque, abc.ABC):
     def blank(self, tile: Tile) -> Columns:
         cells = (len(tile.names), tile.width)[: len(self.cell_dims)]
         return {
-            name: np.full(self.leading_shape(name) + cells, blank(name), VARIABLES[name].dtype)
+            name: np.full(self.leading_shape(name) + cells, blank(name), dtype_of(name, tile.times))
             for name in self.outputs
         }

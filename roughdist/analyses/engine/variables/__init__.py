@@ -27,21 +27,28 @@ DIMENSIONS = {
 
 
 def attributes(name: str) -> dict[str, Any]:
-    described: dict[str, Any] = {
-        "long_name": VARIABLES[name].long_name,
-        "units": VARIABLES[name].units,
-    }
+    described: dict[str, Any] = {"long_name": VARIABLES[name].long_name}
+    if VARIABLES[name].units:  # a date has none, or xarray could not write it
+        described["units"] = VARIABLES[name].units
     if name == "flags":
         described["flag_masks"] = [flag.value for flag in Flag]
         described["flag_meanings"] = " ".join(flag.name for flag in Flag)
     return described
 
 
+def dtype_of(name: str, times: np.ndarray) -> np.dtype[Any]:
+    """A variable's type. A date is held as the panel's times are; numbers as floats."""
+    declared = np.dtype(VARIABLES[name].dtype)
+    if declared.kind != "M":
+        return declared
+    return times.dtype if times.dtype.kind in "Mm" else np.dtype(float)
+
+
 def blank(name: str) -> Any:
     """The value of a cell with no observation, and of one not yet computed."""
     if name == "flags":
         return Flag.no_data.value
-    return np.nan if VARIABLES[name].dtype == np.float64 else 0
+    return np.nan if np.dtype(VARIABLES[name].dtype).kind in "fM" else 0
 
 
 def labels(values: Any) -> np.ndarray:
