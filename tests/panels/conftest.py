@@ -1,12 +1,16 @@
 """Made-up tables. Expected levels are computed from them by the definitions in docs/input.md."""
 
+import argparse
+import re
+import shlex
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from roughdist import DataWarning
+from roughdist import DataWarning, InputError, read_panel
+from roughdist.cli.input_options import add_input_options, input_options
 
 
 @pytest.fixture(autouse=True)
@@ -94,3 +98,27 @@ def write(tmp_path):
         return path
 
     return written
+
+
+@pytest.fixture(scope="session")
+def follow_advice():
+    """Read with these flags, adding those that each refusal or warning advises."""
+
+    def follow(source, flags=""):
+        parser, words = argparse.ArgumentParser(), shlex.split(flags)
+        add_input_options(parser)
+        for _ in range(4):
+            try:
+                return read_panel(source, **input_options(parser.parse_args(words)))
+            except (InputError, DataWarning) as error:
+                complaint = str(error)
+            # Advice that can be typed reads name=value (--name value).
+            advised = re.findall(r"=[^ ].*? \((--[^()]+)\)( and )?", complaint)
+            assert advised, f"no advice to follow in: {complaint}"
+            for flag, goes_on in advised:
+                words += shlex.split(flag)
+                if not goes_on:
+                    break
+        raise AssertionError(f"the advice {words} leads nowhere")
+
+    return follow

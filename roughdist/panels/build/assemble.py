@@ -64,6 +64,8 @@ def assemble(gatherer: Gatherer, label: str) -> Reading:
         warn_of_shifted_days(days, pieces, options, label)
         grids = {role: _grid(tables, role, names, rank, days) for role in list(pieces[0].values)}
 
+    for gathered in gatherer.tables:
+        gathered.undated.finish()  # only here is it clear that no note was a second table's title
     levels = next(iter(grids.values()))
     question_values(levels, series, assets, options, label)
     convert = levels_by(series, options)

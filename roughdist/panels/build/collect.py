@@ -42,6 +42,7 @@ class Gathered:
     table: Table
     layout: Layout
     pieces: list[Piece]
+    undated: UndatedRows
     decimal: str | None = None
 
 
@@ -66,7 +67,7 @@ class Gatherer:
             )
         if layout.asset is None:
             layout = self._with_wanted_series(layout)
-        gathered = Gathered(table, layout, [])
+        gathered = Gathered(table, layout, [], UndatedRows(table, layout))
         self.tables.append(gathered)
         if not layout.value_columns:
             return
@@ -75,14 +76,13 @@ class Gatherer:
         if table.separator:
             values = (cell for c in layout.value_columns[:200] for cell in table.sample[c])
             numbers.learn(values, (cell for column in table.sample[:200] for cell in column))
-        undated, start = UndatedRows(table, layout), 0
+        start = 0
         for batch in table.batches(layout.text_columns, layout.value_columns, numbers):
             rows = range(start, start + len(batch[layout.time]))
             start = rows.stop
-            if piece := self._piece(gathered, batch, rows, numbers, undated):
+            if piece := self._piece(gathered, batch, rows, numbers):
                 self._check_size(piece, gathered)
                 gathered.pieces.append(piece)
-        undated.finish()
         gathered.decimal = numbers.decimal
         foreign = (
             [name for name in self.assets if not name.isascii()] if table.guessed_encoding else []
@@ -122,14 +122,9 @@ class Gatherer:
         return layout.keeping(np.flatnonzero(keep).tolist())
 
     def _piece(
-        self,
-        gathered: Gathered,
-        batch: Batch,
-        numbered: range,
-        numbers: NumberReader,
-        undated: UndatedRows,
+        self, gathered: Gathered, batch: Batch, numbered: range, numbers: NumberReader
     ) -> Piece | None:
-        table, layout = gathered.table, gathered.layout
+        table, layout, undated = gathered.table, gathered.layout, gathered.undated
         keep = np.ones(len(numbered), dtype=bool)
         for key, column in layout.filters.items():
             if column is not None:

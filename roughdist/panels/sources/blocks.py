@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from roughdist.panels.cells import as_text
-from roughdist.panels.parsing.column_names import is_time_name, meaning_of
+from roughdist.panels.parsing.column_names import ASSET_NAMES, is_time_name, meaning_of, plain
 from roughdist.panels.parsing.numbers import is_missing, is_number
 from roughdist.panels.parsing.timestamps import is_date, may_be_stamp
 from roughdist.panels.sources.header import Rows
@@ -18,25 +18,35 @@ _WIDEST_BLOCK = 30
 def block_starts(head: Rows) -> list[int]:
     """The blocks' columns of dates, or none if the rows are a single table.
 
-    A second column of dates starts a block if an empty column or a name for dates sets it off,
-    or if the columns repeat in a pattern. Otherwise it is a field, such as an expiry.
+    A second column of dates starts a block if it has the first one's name, if an empty column
+    sets it off, or if the columns repeat in a pattern. Otherwise it is a field.
     """
     width = max(map(len, head), default=0)
     if len(_date_columns(head, min(width, 2 * _WIDEST_BLOCK))) < 2:
         return []
     starts = _date_columns(head, width)
     first = _first_data_row(head, starts)
+    header, body = head[:first], head[first:]
+
+    def name_of(column: int) -> str:
+        return next(filter(None, _column(header, column)[::-1]), "")
+
+    if _names_dates(name := name_of(starts[0])):  # a block may have come back without data
+        starts = sorted({*starts, *(c for c in range(width) if name_of(c) == name)})
     spans = list(pairwise([*starts, width]))
     filled = [[c for c in range(a + 1, b) if any(_column(head, c))] for a, b in spans]
-    if not all(filled) or any(_holds_text(head[first:], c) for c in filled[0]):
+    outside = [c for c in range(starts[0]) if any(_column(body, c)) and name_of(c)]
+    is_long = any(plain(name_of(c)) in ASSET_NAMES or _holds_text(body, c) for c in filled[0])
+    if outside or is_long or not all(filled):
         return []
-    names = [next(filter(None, _column(head[:first], c)[::-1]), "") for c in starts]
+    names = [name_of(start) for start in starts]
     named = [_names_dates(name) for name in names]
-    is_pattern = (
-        len(set(map(len, filled))) == 1 and not any(named) and not any(map(meaning_of, names))
+    is_alike = all(named) and len({plain(name).rstrip("s0123456789") for name in names}) == 1
+    is_pattern = len(set(map(len, filled))) == len(set(named)) == 1
+    is_apart = all(not any(_column(head, start - 1)) for start in starts[1:])
+    return (
+        starts if is_alike or is_apart or (is_pattern and not any(map(meaning_of, names))) else []
     )
-    is_apart = all(not any(_column(head[first:], start - 1)) for start in starts[1:])
-    return starts if all(named) or is_pattern or is_apart else []
 
 
 def _column(rows: Rows, column: int) -> list[str]:
@@ -77,7 +87,7 @@ def _is_beside_numbers(head: Rows, column: int) -> bool:
 
 def _holds_text(rows: Rows, column: int) -> bool:
     cells = [cell for cell in _column(rows, column) if not is_missing(cell)]
-    return bool(cells) and not any(map(is_number, cells))
+    return 2 * len(cells) > len(rows) and not any(map(is_number, cells))
 
 
 def _first_data_row(head: Rows, starts: list[int]) -> int:

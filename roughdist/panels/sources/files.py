@@ -110,7 +110,8 @@ def _data_files(paths: Sequence[str], root: str, label: str) -> list[str]:
         # Beside other data, R's and Stata's files are mostly the same data again.
         kept, others = plain, [*others, *filter(_STATISTICAL_FILE.search, kept)]
     if not kept:
-        raise InputError(f"{label} holds no CSV, Parquet, Excel, R, Stata or NetCDF file")
+        only = f", only {some(map(posixpath.basename, others), 3)}" if others else ""
+        raise InputError(f"{label} holds no CSV, Parquet, Excel, R, Stata or NetCDF file{only}")
     if others:
         names = some(posixpath.basename(path) for path in others)
         warn(f"{label}: left out {counted(len(others), 'file')} of another format: {names}")

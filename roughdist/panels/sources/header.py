@@ -215,7 +215,8 @@ def _stacked(names: list[str], uppers: list[list[str]], column: int) -> Header |
     if not uppers:
         return None
     named = [c for c, name in enumerate(names) if name and c != column]
-    labelled = all(plain(row[0]) in (*ASSET_NAMES, *FIELD_LABELS) for row in (uppers[0], names))
+    labels = {plain(row[0]) for row in (uppers[0], names)}
+    labelled = labels <= {*ASSET_NAMES, *FIELD_LABELS} and not labels <= {*ASSET_NAMES}
     if len({names[c] for c in named}) == len(named) and not (labelled and column == 0):
         return None
     merged = [_merged(row, column) for row in uppers]
