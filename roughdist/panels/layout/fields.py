@@ -55,9 +55,9 @@ class Fields:
 
     def may_be_volatility(self, position: int) -> bool:
         """By a word in its name or by its size, for a column whose name settles nothing."""
-        values = self.values(position)
         if self.meanings[position] not in (None, "value", "vol", "realized"):
             return False
+        values = self.values(position)
         if not len(values) or self.is_whole(position) or np.mean(values > 0) < 0.9:
             return False
         name = self.names[position]

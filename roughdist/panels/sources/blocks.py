@@ -1,9 +1,9 @@
 """Blocks of columns side by side, each with dates of its own, as Bloomberg's BDH fills them."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 from roughdist.panels.cells import as_text
@@ -33,7 +33,7 @@ def block_starts(head: Rows) -> list[int]:
 
     if _names_dates(name := name_of(starts[0])):  # a block may have come back without data
         starts = sorted({*starts, *(c for c in range(width) if name_of(c) == name)})
-    spans = list(pairwise([*starts, width]))
+    spans = list(itertools.pairwise([*starts, width]))
     filled = [[c for c in range(a + 1, b) if any(_column(head, c))] for a, b in spans]
     outside = [c for c in range(starts[0]) if any(_column(body, c)) and name_of(c)]
     is_long = any(plain(name_of(c)) in ASSET_NAMES or _holds_text(body, c) for c in filled[0])
@@ -53,6 +53,10 @@ def _column(rows: Rows, column: int) -> list[str]:
     return [row[column].strip() if column < len(row) else "" for row in rows]
 
 
+def _is_filled(cell: str) -> bool:
+    return not is_missing(cell)
+
+
 def _names_dates(name: str) -> bool:
     """pandas calls a repeated name Date.1. An open time and a close time are one bar's."""
     return is_time_name(re.sub(r"[._ ]*\d+$", "", name)) and meaning_of(name) is None
@@ -63,14 +67,14 @@ def _date_columns(head: Rows, width: int) -> list[int]:
     found = []
     for column in range(width):
         cells = _column(head, column)
-        filled = [cell for cell in cells if not is_missing(cell)]
-        test = may_be_stamp if any(map(_names_dates, filled[:3])) else _is_spelt_date
-        if not any(map(test, filled[-2:])):
+        if not any(map(may_be_stamp, itertools.islice(filter(_is_filled, cells[::-1]), 2))):
             continue
+        filled = list(filter(_is_filled, cells))
+        test = may_be_stamp if any(map(_names_dates, filled[:3])) else _is_spelt_date
         named = max((row for row, cell in enumerate(cells[:-1]) if _names_dates(cell)), default=-1)
         dates = [cell for cell in cells[named + 1 :] if test(cell)]
         is_dates = len(set(dates)) == len(dates) and (named >= 0 or 2 * len(dates) >= len(filled))
-        if is_dates and _is_beside_numbers(head, column):
+        if dates and is_dates and _is_beside_numbers(head, column):
             found.append(column)
     return found
 
@@ -105,7 +109,9 @@ def joined(
 ) -> tuple[list[list[Any]], list[list[int]]]:
     """The blocks as one table with a row a date, and the rows that each of its rows came from."""
     first, width = _first_data_row(head, starts), max(map(len, rows))
-    blocks = [(start, range(start + 1, stop)) for start, stop in pairwise([*starts, width])]
+    blocks = [
+        (start, range(start + 1, stop)) for start, stop in itertools.pairwise([*starts, width])
+    ]
     columns = [column for _, block in blocks for column in block]
     table = [new for row in head[:first] for new in _header_rows(row, blocks, width, time)]
     sources = [[0] for _ in table]

@@ -6,6 +6,8 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.csv
@@ -28,6 +30,7 @@ from roughdist.panels.sources.header import (
 from roughdist.panels.sources.table import Batch, Table, misshapen, sample_size
 from roughdist.panels.sources.workbook import CellTable
 
+_Item = TypeVar("_Item")
 _SEPARATORS = "\t;|, "  # a tie goes to the first: the later ones also turn up inside cells
 _HEAD_BYTES = 4 * 2**20
 _MOST_BLOCKS_SEARCHED = 4
@@ -88,12 +91,9 @@ class DelimitedTable(Table):
         self, texts: Sequence[int], values: Sequence[int], numbers: NumberReader
     ) -> Iterator[Batch]:
         self._rows_in_block = []
-        for block in self._blocks():
-            parsed = self._parse(block, texts, values, numbers)
-            if parsed is None:
-                batch = self._parse_ragged(block, texts, values)
-            else:
-                batch = {int(name): parsed[name].combine_chunks() for name in parsed.column_names}
+        parsed = ((block, self._parse(block, texts, values, numbers)) for block in self._blocks())
+        for block, batch in _one_ahead(parsed):
+            batch = batch or self._parse_ragged(block, texts, values)
             self._rows_in_block.append(len(next(iter(batch.values()))))
             self.guessed_encoding = self._decoder.guessed
             yield batch
@@ -122,7 +122,7 @@ class DelimitedTable(Table):
 
     def _parse(
         self, block: bytes, texts: Sequence[int], values: Sequence[int], numbers: NumberReader
-    ) -> pa.Table | None:
+    ) -> Batch | None:
         decimal = numbers.decimal
         quoted = b'"' in block
         if self.separator == " " or (quoted and block.count(b'"') % 2):
@@ -134,7 +134,7 @@ class DelimitedTable(Table):
         for value_type in [pa.float64()] * plain_numbers + [pa.string()]:
             types = {str(c): value_type for c in values} | {str(c): _CODED_TEXT for c in texts}
             try:
-                return pyarrow.csv.read_csv(
+                parsed = pyarrow.csv.read_csv(
                     pa.BufferReader(block),
                     pyarrow.csv.ReadOptions(column_names=names, block_size=size),
                     pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=quoted),
@@ -148,6 +148,7 @@ class DelimitedTable(Table):
                 )
             except pa.ArrowInvalid:
                 continue
+            return {int(name): parsed[name].combine_chunks() for name in parsed.column_names}
         return None
 
     def _parse_ragged(self, block: bytes, texts: Sequence[int], values: Sequence[int]) -> Batch:
@@ -181,6 +182,16 @@ class DelimitedTable(Table):
     def _misshapen(self, row: int, cells: int) -> InputError:
         place, width = f"{self.label}, {self.locate(row)[0]}", len(self.header.names)
         return self.second_table() or misshapen(place, cells, width, self.separator)
+
+
+def _one_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The items, each made in another thread while the one before it is in use."""
+    item = next(items, None)
+    with ThreadPoolExecutor(1, "roughdist-read") as pool:
+        while item is not None:
+            following = pool.submit(next, items, None)
+            yield item
+            item = following.result()
 
 
 def _all_rows(blocks: Iterable[bytes], separator: str, label: str) -> Grid:
