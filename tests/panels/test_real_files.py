@@ -9,6 +9,8 @@ import pytest
 
 from roughdist import DataWarning, InputError, data_quality, read_panel
 
+pytestmark = pytest.mark.slow
+
 
 def dated(path, **options):
     return pd.read_csv(path, index_col=0, parse_dates=True, **options)

@@ -110,6 +110,7 @@ def test_bad_sources(tmp_path):
             read_panel(source, kind="variance")
 
 
+@pytest.mark.slow
 def test_a_panel_past_the_limits_is_refused():
     """50,000 rows on a diagonal would fill 20 GB."""
     days = np.datetime64("1700-01-01") + np.arange(100_001)

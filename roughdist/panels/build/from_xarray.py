@@ -88,7 +88,7 @@ def panel_of_arrays(
             raise no_dates(label, every)
     else:
         wanted, days = daily_axis(wall, options, label)
-    fields = {}
+    fields: dict[str, Any] = {}
     for role, positions in series.fields.items():
         parts = [variables[position][..., wanted] for position in positions]
         if not fields and kind != "intraday":

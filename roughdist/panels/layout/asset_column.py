@@ -1,5 +1,6 @@
 """Which column, if any, names each row's asset."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from roughdist.panels.parsing.column_names import (
 from roughdist.panels.parsing.numbers import is_number
 from roughdist.panels.sources.table import Table
 
+_CODE = re.compile(r"\d+(\.0)?")  # pandas writes a column of codes with a gap as floats
 Cells = dict[int, list[str]]  # the sample's cells that are not missing, by column
 
 
@@ -35,7 +37,7 @@ def asset_column(
         found = cells[column]
         if not found:  # either the ticker NA, or a ticker's column before it was listed
             return not looks_like_ticker(names[column])
-        return not all(is_number(cell) for cell in found) or all(map(str.isdigit, found))
+        return not all(is_number(cell) for cell in found) or all(map(_CODE.fullmatch, found))
 
     named = [column for column in cells if plain(names[column]) in ASSET_NAMES]
     named = [column for column in named if could_name(column) and len(cells) > 1]
@@ -80,7 +82,7 @@ def _code_column(
         return None
     column = min(cells)
     codes = cells[column]
-    if len(codes) < len(stamps) or not all(map(str.isdigit, codes)):
+    if len(codes) < len(stamps) or not all(map(_CODE.fullmatch, codes)):
         return None
     if plain(names[column]) in map(plain, (*options.values, *options.where)):
         return None

@@ -25,6 +25,7 @@ from roughdist.panels.parsing.column_names import (
 )
 from roughdist.panels.parsing.numbers import is_missing, is_number, rough_numbers
 from roughdist.panels.parsing.timestamps import may_be_stamp
+from roughdist.panels.sources.blocks import alike
 from roughdist.panels.sources.header import edge_columns
 from roughdist.panels.sources.table import Table
 
@@ -182,13 +183,18 @@ def _is_filler(name: str, cells: Sequence[str], before_dates: bool) -> bool:
 
 
 def _refuse_own_dates(table: Table, time: int, others: list[int], series: Series) -> None:
-    """Values to the right of a second column of dates may belong to those dates."""
-    last = max(column for columns in series.fields.values() for column in columns)
-    for column in others:
-        own = [cell for cell in table.sample[column] if cell]
-        if time + 1 < column < last and len(set(own)) == len(own):
+    """Values that lie beyond a second column of dates may belong to those dates."""
+    names = table.header.names
+    columns = [column for chosen in series.fields.values() for column in chosen]
+    for other in others:
+        own = [cell for cell in table.sample[other] if cell]
+        same_days = [cell[:10] for cell in own] == [cell[:10] for cell in table.sample[time]]
+        beyond = time + 1 < other < max(columns) or min(columns) < other < time - 1
+        twin = len(series.assets) > 1 and alike(names[other], names[time])
+        if (beyond or twin) and len(set(own)) == len(own) and not same_days:
             raise InputError(
-                f"{table.label}: columns {time + 1} and {column + 1} both hold dates, so each "
-                "series may have its own. If so, give both columns the same name; if the first "
-                f"dates every value, give {option('time', table.header.names[time])}"
+                f"{table.label}: columns {min(time, other) + 1} and {max(time, other) + 1} both "
+                "hold dates, so each series may have its own. If so, put each one's dates to its "
+                "left, under the name Date; if one column dates every value, name it, as in "
+                f"{option('time', names[time])}"
             )

@@ -65,6 +65,9 @@ class Fields:
             return False  # a volume
         return suggests_volatility(name) or (self.is_tiny(position) and _is_restless(values))
 
+    def may_be_volume(self, position: int) -> bool:
+        return self.is_whole(position) and _is_restless(self.values(position))
+
     def ranked(self, kind: str, positions: Sequence[int]) -> list[int]:
         """The columns in the order of their claim to hold values of this kind."""
 
@@ -76,6 +79,7 @@ class Fields:
                 kind in ALSO_FITS and self.may_be_volatility(position),
                 _USUAL_CHOICES.fullmatch(plain(self.names[position])) is not None,
                 meaning in PRICES,
+                meaning not in ("open", "high", "low"),
                 not self.is_whole(position),
             )
 

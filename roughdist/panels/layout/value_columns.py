@@ -11,6 +11,7 @@ from roughdist.panels.option_checks import KINDS
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.column_names import names_fields, plain
 
+_MOST_UNKNOWN_FIELDS = 8
 _VOLATILITIES = (*ALSO_FITS, "realized", "log realized")
 
 
@@ -50,10 +51,10 @@ def choose_series(fields: Fields, options: ReadOptions, own_name: str) -> Series
     names, wanted = fields.names, options.values
     was_wide = options.known.assets_from == "header" and options.known_assets & set(names)
     if len(wanted) < 2 and not was_wide:
-        are_fields = options.bar_columns or names_fields(names) or _recalled(fields, options)
+        are_fields = names_fields(names) or bool(options.bar_columns or _recalled(fields, options))
         if not are_fields and not wanted:
             fields = fields.with_bars(expected=options.kind == "ohlc")
-            are_fields = fields.meanings != Fields.named("", names, fields.peek).meanings
+            are_fields = fields.has_bars
         if are_fields:
             return replace(choose_fields(fields, options), assets=[own_name])
     if options.kind is None:
@@ -63,7 +64,22 @@ def choose_series(fields: Fields, options: ReadOptions, own_name: str) -> Series
     if options.is_sequel:  # tonight's file may lack some of the assets
         wanted = tuple(name for name in wanted if plain(name) in map(plain, names)) or wanted
     columns = [position_of(name, names, fields.label) for name in wanted] or range(len(names))
-    return Series(options.kind, [names[column] for column in columns], {"value": list(columns)})
+    assets, doubt = [names[column] for column in columns], None if wanted else _volumes(fields)
+    return Series(options.kind, assets, {"value": list(columns)}, doubt=doubt)
+
+
+def _volumes(fields: Fields) -> str | None:
+    """One asset's price and volume, under names that are not known, pass for two assets."""
+    if len(fields.names) > _MOST_UNKNOWN_FIELDS:
+        return None
+    counts = [name for position, name in enumerate(fields.names) if fields.may_be_volume(position)]
+    rest = [name for name in fields.names if name not in counts]
+    if not counts or not rest:
+        return None
+    return (
+        f"each column was read as an asset, but {some(counts)} holds counts, as a volume does. "
+        f"Name the columns to read, as in {option('value', rest)}"
+    )
 
 
 def choose_fields(fields: Fields, options: ReadOptions) -> Series:

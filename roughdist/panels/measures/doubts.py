@@ -27,7 +27,7 @@ def doubt_about(values: np.ndarray, kind: str, percent: bool = False) -> str | N
     """
     if kind == "ohlc":
         return None
-    fewest = 1 if kind == "intraday" else 10
+    fewest = 3 if kind == "intraday" else 10
     doubts = [_doubt(row, kind, percent) for row in _some_rows(values) if len(row) >= fewest]
     found = [doubt for doubt in doubts if doubt]
     if 2 * len(found) <= len(doubts):
@@ -126,5 +126,5 @@ def _reverts_as_volatility(row: np.ndarray) -> bool:
     if len(row) < 250 or not (8 < np.median(row) < 150 and _typical_move(row) > 0.025):
         return False
     logs = np.log(row)
-    # A random walk of n steps spreads over 0.38·√n steps, and under 0.15·√n once in 300 times.
-    return bool(logs.std() < 0.15 * np.diff(logs).std() * np.sqrt(len(logs)))
+    # A random walk of n steps spreads over 0.38·√n steps, and under 0.19·√n once in 20 times.
+    return bool(logs.std() < 0.19 * np.diff(logs).std() * np.sqrt(len(logs)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from roughdist.panels.option_checks import BAR_FIELDS
 
-_FEWEST_ROWS = 15
+_FEWEST_ROWS = 20
 _MOSTLY = 0.9  # real bars have a few misprints
 
 
@@ -12,7 +12,7 @@ def bar_roles(columns: np.ndarray, *, expected: bool) -> tuple[str | None, ...] 
     """The role of each of (4, rows) prices, or None if they are no bars.
 
     Only the usual order tells the open from the close. Unless bars are `expected`, the columns
-    may as well be four assets, and must also follow on from row to row as bars do.
+    may as well be four assets, and must also move from row to row as bars do.
     """
     prices = columns[:, (columns > 0).all(axis=0)]
     if not prices.size:
@@ -27,17 +27,20 @@ def bar_roles(columns: np.ndarray, *, expected: bool) -> tuple[str | None, ...] 
     first, last = (prices[column] for column in range(4) if column not in (high, low))
     if not (np.any(first < last) and np.any(first > last)):
         return None
-    if not expected and not _follow_on(first, last):
+    if not expected and not _move_as_one(first, last, top, bottom):
         return None
     if (high, low) == (1, 2):
         return BAR_FIELDS
     return tuple({high: "high", low: "low"}.get(column) for column in range(4))
 
 
-def _follow_on(first: np.ndarray, last: np.ndarray) -> bool:
-    """A bar rises or falls at random, and opens nearer to the last close than to its own."""
+def _move_as_one(first: np.ndarray, last: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> bool:
+    """A bar rises or falls at random, over much of its range, and takes both its ends along.
+
+    Two assets' prices cross seldom, and others may lie at any distance.
+    """
     moves = (last - first)[last != first]
     if len(moves) < _FEWEST_ROWS or np.mean(moves[1:] * moves[:-1] < 0) < 0.25:
         return False
-    gap = min(np.median(np.abs(a[1:] - b[:-1])) for a, b in ((first, last), (last, first)))
-    return bool(gap < np.median(np.abs(moves)))
+    together = np.mean(np.diff(top) * np.diff(bottom) >= 0)
+    return bool(together > 0.6 and np.median(top - bottom) < 8 * np.median(np.abs(moves)))

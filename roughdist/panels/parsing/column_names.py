@@ -107,9 +107,9 @@ def meanings_of(names: Sequence[str]) -> list[str | None]:
     letters = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "other"}
     if len(names) <= 8 and {"o", "h", "l", "c"} <= {plain(name) for name in names}:
         return [letters.get(plain(name)) or meaning_of(name) for name in names]
-    datastream = {"PO": "open", "PH": "high", "PL": "low", "P": "close"}
-    if {"PH", "PL"} <= set(names) <= {*datastream, "VO", "RI", "MV"}:
-        return [datastream.get(name, "other") for name in names]
+    datastream = {"po": "open", "ph": "high", "pl": "low", "p": "close"}
+    if {"ph", "pl"} <= set(map(plain, names)) <= {*datastream, "vo", "ri", "mv"}:
+        return [datastream.get(plain(name), "other") for name in names]
     return [meaning_of(name) for name in names]
 
 

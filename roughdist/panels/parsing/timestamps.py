@@ -26,6 +26,7 @@ _STAMP = (
     r"(?P<zone>(?:z|[a-z]{2,4}|[a-z]+/[a-z_]+)?(?:[+-]\d\d?(?::?\d\d)?)?)"
     r"(?P<aside> [a-z]{3,4}| \([a-z ]+\)| ?\[[a-z/_]+\])?(?P<year> \d{4})?)?$"
 )
+_HARD_SPACE = "[\u00a0\u202f]"  # macOS and browsers put the second before AM and PM
 _BARE_HOUR = r"[ t](\d\d?)[ -]?([ap]m)\b"
 _MONTH = (
     r"^(?:(1[89]\d\d|20\d\d)(?:(0[1-9]|1[0-2])(?:\.0)?|[-/m:](0?[1-9]|1[0-2]))"
@@ -82,7 +83,7 @@ def is_date(cell: str) -> bool:
     if len(cell) < 6 or re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", cell):
         return False
     text = re.sub(_COMPACT_CLOCK, r"\1", cell.strip(_PADDING).lower().removesuffix(".0"))
-    parts = re.match(_STAMP, re.sub(_BARE_HOUR, r" \1:00 \2", text))
+    parts = re.match(_STAMP, re.sub(_BARE_HOUR, r" \1:00 \2", re.sub(_HARD_SPACE, " ", text)))
     return bool(parts and max(readings_of(parts["date"] + (parts["year"] or ""))) != NO_DAY)
 
 
@@ -175,7 +176,7 @@ def _from_text(cells: pa.Array, text: pa.Array) -> Stamps:
     text = pc.replace_substring_regex(text, r"^(\d{7,8})\.0$", r"\1")
     text = pc.replace_substring_regex(text, r"^(\d{7})$", r"0\1")
     text = pc.replace_substring_regex(text, _COMPACT_CLOCK, r"\1 \2:\3:\4 \5")
-    text = pc.replace_substring_regex(text, r": |\n", " ")
+    text = pc.replace_substring_regex(text, f": |\n|{_HARD_SPACE}", " ")
     if pc.ends_with(text, "m").true_count:
         text = pc.replace_substring_regex(text, _BARE_HOUR, r" \1:00 \2")
     parts = pc.extract_regex(text, _STAMP)

@@ -30,7 +30,7 @@ def offset_of(zone: str) -> int:
 
 def question_zones(names: Iterable[str], options: ReadOptions, label: str) -> None:
     """Stamps whose zone gave no offset stay on their own clock, which may not be the market's."""
-    if options.stamp_timezone or not (options.timezone or options.session):
+    if options.stamp_timezone or not options.timezone:
         return
     foreign = sorted(set(names) - _names_of(options.timezone))
     if not foreign:
@@ -40,13 +40,11 @@ def question_zones(names: Iterable[str], options: ReadOptions, label: str) -> No
     warn(
         f"{label}: the stamps' zone {some(name.upper() for name in foreign)} is not known, or "
         f"has several meanings, so they were taken to be on the market's clock. If they are not, "
-        f"give their zone with {remedy} and the market's with {option('timezone')}"
+        f"give their zone with {remedy}"
     )
 
 
-def _names_of(zone: str | None) -> set[str]:
-    if zone is None:
-        return set()
+def _names_of(zone: str) -> set[str]:
     seasons = (
         datetime.datetime(2020, month, 1, tzinfo=zoneinfo.ZoneInfo(zone)) for month in (1, 7)
     )

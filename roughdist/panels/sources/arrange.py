@@ -33,7 +33,7 @@ def needs_arranging(head: Rows, options: ReadOptions) -> bool:
 
 def arranged(grid: Grid, options: ReadOptions, label: str) -> tuple[Grid, bool]:
     """The table that is asked for, upright and with one column of dates; and if it was turned."""
-    if options.table:
+    if options.table and len(grid.rows) > 1:
         grid = _chosen(grid, options.table, label)
     head = as_texts(grid.rows[:_HEAD_ROWS])
     if (top := row_of_dates(head, options.known.dates_across)) is not None:

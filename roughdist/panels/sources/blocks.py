@@ -19,34 +19,39 @@ def block_starts(head: Rows) -> list[int]:
     """The blocks' columns of dates, or none if the rows are a single table.
 
     A second column of dates starts a block if it has the first one's name, if an empty column
-    sets it off, or if the columns repeat in a pattern. Otherwise it is a field.
+    sets it off, or if the columns repeat in a pattern. Otherwise it is a field like any other.
     """
     width = max(map(len, head), default=0)
-    if len(_date_columns(head, min(width, 2 * _WIDEST_BLOCK))) < 2:
+    starts = _date_columns(head, min(width, 2 * _WIDEST_BLOCK))
+    if not starts:
         return []
-    starts = _date_columns(head, width)
     first = _first_data_row(head, starts)
     header, body = head[:first], head[first:]
+    names = [next(filter(None, _column(header, c)[::-1]), "") for c in range(width)]
+    if len(starts) > 1:
+        starts = _date_columns(head, width)
+    if _names_dates(names[starts[0]]):  # a block may have come back without data
+        starts = sorted({*starts, *(c for c in range(width) if alike(names[c], names[starts[0]]))})
+    if len(starts) < 2:
+        return []
 
-    def name_of(column: int) -> str:
-        return next(filter(None, _column(header, column)[::-1]), "")
-
-    if _names_dates(name := name_of(starts[0])):  # a block may have come back without data
-        starts = sorted({*starts, *(c for c in range(width) if name_of(c) == name)})
     spans = list(itertools.pairwise([*starts, width]))
     filled = [[c for c in range(a + 1, b) if any(_column(head, c))] for a, b in spans]
-    outside = [c for c in range(starts[0]) if any(_column(body, c)) and name_of(c)]
-    is_long = any(plain(name_of(c)) in ASSET_NAMES or _holds_text(body, c) for c in filled[0])
+    outside = [c for c in range(starts[0]) if names[c] and any(_column(body, c))]
+    is_long = any(plain(names[c]) in ASSET_NAMES or _holds_text(body, c) for c in filled[0])
     if outside or is_long or not all(filled):
         return []
-    names = [name_of(start) for start in starts]
-    named = [_names_dates(name) for name in names]
-    is_alike = all(named) and len({plain(name).rstrip("s0123456789") for name in names}) == 1
-    is_pattern = len(set(map(len, filled))) == len(set(named)) == 1
+    own = [names[start] for start in starts]
+    is_named = _names_dates(own[0]) and all(n == own[0] or alike(n, own[0]) for n in own)
     is_apart = all(not any(_column(head, start - 1)) for start in starts[1:])
-    return (
-        starts if is_alike or is_apart or (is_pattern and not any(map(meaning_of, names))) else []
-    )
+    is_pattern = len(set(map(len, filled))) == len(set(map(_names_dates, own))) == 1
+    return starts if is_named or is_apart or (is_pattern and not any(map(meaning_of, own))) else []
+
+
+def alike(name: str, other: str) -> bool:
+    """As Date, Dates and pandas' Date.1 are. Short capitals, such as T and TS, are tickers."""
+    stems = {plain(one).rstrip("0123456789").removesuffix("s") for one in (name, other)}
+    return len(stems) == 1 and len(stems.pop()) > 3
 
 
 def _column(rows: Rows, column: int) -> list[str]:
@@ -134,7 +139,10 @@ def joined(
             table[place][offset : offset + len(block)] = cells
             sources[place].append(number)
         offset += len(block)
-    return table, sources
+    # A block's footer may lie beside another's data, and belongs under them all.
+    body = sorted(places.items(), key=lambda item: not may_be_stamp(item[0][0]))
+    order = [*range(len(table) - len(places)), *(place for _, place in body)]
+    return [table[place] for place in order], [sources[place] for place in order]
 
 
 def _header_rows(

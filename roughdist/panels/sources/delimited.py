@@ -16,7 +16,7 @@ from roughdist.errors import InputError
 from roughdist.messages import counted, warn
 from roughdist.panels.options import ReadOptions
 from roughdist.panels.parsing.numbers import NumberReader, is_number
-from roughdist.panels.parsing.timestamps import is_date, may_be_stamp
+from roughdist.panels.parsing.timestamps import is_date, is_month, may_be_stamp
 from roughdist.panels.sources.arrange import Grid, needs_arranging, second_table
 from roughdist.panels.sources.decoding import Decoder
 from roughdist.panels.sources.files import File
@@ -237,7 +237,7 @@ def _fitness(lines: Sequence[str], separator: str) -> tuple[float, float, int]:
         cells = [cells[column] for column in edge_columns(len(cells))]
         # With spaces, "Jan 2, 2020,0.5" and "2020-01-02 09:30,0.5" only seem to come apart.
         if len(cells) > 1 and (separator != " " or not re.search("[;|\t]|, |:\\d+,", line)):
-            dated += any(map(is_date, cells))
+            dated += any(map(is_date, cells)) or is_month(cells[0])
             stamped += any(map(may_be_stamp, cells))
     if separator == " ":  # titles and footers come apart at spaces too, so it must win clearly
         return dated / 2, stamped / 2, 0

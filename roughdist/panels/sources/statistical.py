@@ -151,7 +151,8 @@ def _series(values: Any, attrs: Mapping[str, Any]) -> pd.DataFrame:
     if "xts" in list(attrs["class"]):
         about = {"tzone": attrs.get(".indexTZ"), "tclass": attrs.get(".indexCLASS", ()), **attrs}
         if isinstance(index, _Index):
-            index, about = index.seconds, about | dict(index.attrs)
+            about |= index.attrs
+            index = index.seconds
         if "Date" in list(about["tclass"]):  # some releases store the local midnight
             index = _dates(np.round(_floats(index) / _SECONDS_A_DAY), {})
         elif not isinstance(index, pd.Index):

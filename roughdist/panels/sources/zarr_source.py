@@ -44,15 +44,16 @@ def open_zarr_source(
     url: str, attrs: Mapping[str, Any], storage_options: Mapping[str, Any] | None
 ) -> xr.Dataset:
     """The store's variables, lazily indexed, given its root attributes."""
+    from roughdist.zarr_files.remote import zarr_store  # Zarr is slow to import
+
     check_finished(attrs, redact(url))
     try:
         return xr.open_zarr(
-            url,
+            zarr_store(url, storage_options) if "://" in url else url,
             group="panel" if RESULTS_FORMAT_KEY in attrs else None,
             chunks=None,
             # A web server cannot list a folder; elsewhere the arrays' own metadata is never stale.
             consolidated=None if url.startswith("http") else False,
-            storage_options=dict(storage_options) if storage_options and "://" in url else None,
             decode_timedelta=False,
         )
     except (KeyError, ValueError, TypeError) as error:

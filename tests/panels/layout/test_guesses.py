@@ -15,7 +15,6 @@ FOREIGN = {"Open": "Avaus", "High": "Ylin", "Low": "Alin", "Close": "Loppu", "Vo
 @pytest.mark.parametrize("header", [True, False])
 def test_bars_under_any_names(make_bars, parkinson, write, assert_variances, order, header):
     bars = make_bars()
-    bars["Open"] = bars["Close"].shift(fill_value=1000).clip(bars["Low"], bars["High"])
     bars = bars[::-1]
     path = write(bars[[*order.split(), "Volume"]].rename(columns=FOREIGN).to_csv(header=header))
     assert_variances(read_panel(path), parkinson(bars["High"], bars["Low"])[::-1])
@@ -30,6 +29,11 @@ def test_four_assets_are_no_bar(wide, seed):
     walks = np.random.default_rng(seed).normal(0, 0.01, (len(wide), 4)).cumsum(axis=0)
     prices = pd.DataFrame([100, 130, 75, 100] * np.exp(walks), wide.index, ["Ab", "Cd", "Ef", "Gh"])
     assert len(read_panel(prices, kind="price")) == 4
+
+
+def test_codes_written_as_floats(wide, to_long, write):
+    long = to_long(wide.set_axis([10001.0, 10002.0], axis=1)).rename(columns={"ticker": "permno"})
+    assert len(read_panel(write(long.to_csv(index=False)), kind="variance")) == 2
 
 
 @pytest.mark.parametrize("order", [["Kod", "date"], ["date", "Kod"]])
@@ -71,6 +75,11 @@ def test_a_variance_beside_prices_is_mentioned(
     assert_variances(follow_advice(table, "--kind variance"), wide["AAA"])
 
 
-def test_a_volume_is_not(make_bars):
+def test_a_volume_is_no_asset(make_bars, follow_advice, assert_levels):
+    bars = make_bars()[["Close", "Volume"]].rename(columns=FOREIGN)
+    assert_levels(follow_advice(bars, "--kind price"), np.log(bars[["Loppu"]]))
+
+
+def test_a_volume_is_no_volatility(make_bars):
     bars = make_bars().rename(columns={"Volume": "Vol BTC"}) / 7
     assert read_panel(bars).attrs["kind"] == "ohlc"

@@ -58,6 +58,7 @@ def sheets(draw, wide, spell_date, spell_number):
     return [*draw(st.sampled_from(TITLES)), header, *rows, *draw(st.sampled_from(FOOTERS))]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(wide=panels(), data=st.data())
 def test_text_in_a_random_dialect(assert_variances, wide, data):
@@ -82,6 +83,7 @@ def test_text_in_a_random_dialect(assert_variances, wide, data):
     assert_variances(read_panel(stream, kind="variance"), wide)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(wide=panels(), data=st.data())
 def test_a_workbook_in_a_random_dialect(assert_variances, wide, data):

@@ -91,6 +91,27 @@ def test_a_block_without_data_spoils_no_other(markets, assert_levels):
     assert_levels(panel[2:].dropna("time"), np.log(markets[TICKERS[2]]["Close"]))
 
 
+def test_one_block_alone_has_data(markets):
+    """As on a night when the other markets were shut."""
+    rows = side_by_side(markets, HEADERS["ticker above the dates"], ["Close"], 1)[:3]
+    rows[2][:5] = [""] * 5
+    panel = read_panel(saved(rows, "csv"), kind="price")
+    assert panel.count("time").to_pandas().to_dict() == dict(zip(TICKERS, [0, 0, 1], strict=True))
+
+
+def test_a_total_under_a_short_block(markets):
+    rows = side_by_side(markets, HEADERS["one row"], ["Close"], 1)
+    rows[27][:2] = ["Average", 1000.5]
+    with pytest.warns(DataWarning, match="under the table, first on line 28"):
+        assert read_panel(saved(rows, "csv"), kind="price").count("time")[0] == 25
+
+
+def test_dates_to_the_right_of_their_values_are_refused(markets):
+    rows = side_by_side(markets, HEADERS["one row"], ["Close"], 0)
+    with pytest.raises(InputError, match="dates to its left"):
+        read_panel(saved([row[::-1] for row in rows], "csv"), kind="price")
+
+
 def test_a_bad_cell_in_a_block_is_placed(markets):
     rows = side_by_side(markets, HEADERS["one row"], ["Close"], 1)
     rows[3][4] = "halted"

@@ -147,12 +147,14 @@ def site(tmp_path):
         server.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv.gz", "parquet", "xlsx", "v2.zarr"])
 def test_urls(wide, tmp_path, site, assert_variances, suffix):
     WRITERS[suffix](wide, tmp_path / f"rv.{suffix}")
     assert_variances(read_panel(f"http://{site}/rv.{suffix}", kind="variance"), wide)
 
 
+@pytest.mark.slow
 def test_a_failed_download_shows_no_credential(site):
     with pytest.raises(InputError, match=f"cannot read http://{site}/absent.csv") as caught:
         read_panel(f"http://me:dummy-word@{site}/absent.csv?token=dummy-token", kind="variance")
