@@ -6,6 +6,7 @@ from . import spectra as spectra
 from .analyses.aggregate import aggregate as aggregate
 from .analyses.backtest import backtest as backtest
 from .analyses.bianchi import bianchi as bianchi
+from .analyses.breaks import break_test as break_test
 from .analyses.clean import clean as clean
 from .analyses.clean import clean_changes as clean_changes
 from .analyses.engine.inputs import PanelLike as PanelLike

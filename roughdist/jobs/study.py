@@ -16,6 +16,7 @@ import xarray as xr
 from roughdist import checks
 from roughdist.analyses.backtest import BacktestPlan, backtest
 from roughdist.analyses.bianchi import BianchiPlan, bianchi
+from roughdist.analyses.breaks import BreakPlan, break_test
 from roughdist.analyses.clean import CleanPlan, clean
 from roughdist.analyses.engine.inputs import as_panel
 from roughdist.analyses.engine.mistakes import mistakes
@@ -43,6 +44,7 @@ ANALYSES: dict[str, tuple[Callable[..., Any], Callable[..., Plan]]] = {
     "bianchi": (bianchi, BianchiPlan),
     "lr_test": (lr_test, LrPlan),
     "constancy_test": (constancy_test, ConstancyPlan),
+    "break_test": (break_test, BreakPlan),
     "backtest": (backtest, BacktestPlan),
     "forecast": (forecast, ForecastPlan),
     "larch_sensitivity": (larch_sensitivity, SensitivityPlan),
