@@ -1,0 +1,1 @@
+"""The classical estimators that others are compared with."""
