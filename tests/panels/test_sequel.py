@@ -46,6 +46,8 @@ def test_the_order_of_dates(history, tonight, assert_variances, form, recorded):
 def test_the_recorded_order_holds_far_from_the_end_too(history, tonight):
     old = history.to_csv(date_format="%m/%d/%Y")
     assert tonight(old, "date,AAA\n05/03/2020,1e-4\n")["time"] == np.datetime64("2020-05-03")
+    old_named = history.to_csv(date_format="%d-%b-%y")
+    assert tonight(old_named, "date,AAA\n05-May-20,1e-4\n")["time"] == np.datetime64("2020-05-05")
     with pytest.warns(DataWarning, match="day first.*earlier input had the month first"):
         tonight(old, "date,AAA\n13/03/2020,1e-4\n")
 

@@ -5,7 +5,12 @@ import numpy as np
 from roughdist.messages import option, warn
 from roughdist.panels.build.collect import Gathered, Piece
 from roughdist.panels.options import DAY, ReadOptions
-from roughdist.panels.parsing.date_order import order_in_doubt, order_shown, possible_readings
+from roughdist.panels.parsing.date_order import (
+    ORDERS,
+    order_in_doubt,
+    order_matters,
+    possible_readings,
+)
 from roughdist.panels.parsing.dates import DAY_FIRST, MONTH_FIRST
 from roughdist.panels.parsing.zones import question_zones
 
@@ -30,7 +35,8 @@ def settle_dates(tables: list[Gathered], options: ReadOptions, label: str) -> st
         if len(readings) > 1 and len(shown) != 1:
             raise order_in_doubt(column, gathered.table.label)
         reading = readings[0] if len(readings) == 1 else min(shown)
-        order = order or order_shown(column, reading)
+        if order is None and order_matters(column):
+            order = ORDERS[reading]
         for piece in gathered.pieces:
             piece.wall, piece.instant = piece.stamps.resolve(reading, options)
     question_zones({name for column in columns for s in column for name in s.zones}, options, label)

@@ -1,5 +1,6 @@
 """Columns that may be an asset's measurements: their names, meanings and a few of their values."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from roughdist.panels.option_checks import RETURN_KINDS
-from roughdist.panels.parsing.bars import bar_roles
+from roughdist.panels.parsing.bars import bar_roles, range_width
 from roughdist.panels.parsing.column_names import meanings_of, plain, suggests_volatility
 
 # The first rows of the column at a position, NaN where missing; none if they are not at hand.
@@ -32,6 +33,7 @@ class Fields:
     names: Sequence[str]
     meanings: Sequence[str | None]
     peek: Peek
+    may_be_assets: bool = False  # nothing else in the table names the assets
 
     @classmethod
     def named(cls, label: str, names: Sequence[str], peek: Peek) -> "Fields":
@@ -78,6 +80,7 @@ class Fields:
                 meaning in (kind, *ALSO_FITS.get(kind, ())),
                 kind in ALSO_FITS and self.may_be_volatility(position),
                 _USUAL_CHOICES.fullmatch(plain(self.names[position])) is not None,
+                kind == "price" and meaning == "adj close",
                 meaning in PRICES,
                 meaning not in ("open", "high", "low"),
                 not self.is_whole(position),
@@ -106,6 +109,16 @@ class Fields:
                 others = ["other" if m in (None, "value") else m for m in meanings[start + 4 :]]
                 return replace(self, meanings=[*meanings[: start + 4], *others])
         return self
+
+    def likely_range(self) -> dict[str, str] | None:
+        """The two columns that look most like a high and a low."""
+        positions = range(min(len(self.names), _MOST_FIELDS_OF_A_BAR))
+        pairs = itertools.permutations([p for p in positions if not self.is_whole(p)], 2)
+        widths = {pair: range_width(*map(self.peek, pair)) for pair in pairs}
+        if not any(widths.values()):
+            return None
+        high, low = max(widths, key=widths.__getitem__)
+        return {"high": self.names[high], "low": self.names[low]}
 
     @property
     def has_bars(self) -> bool:

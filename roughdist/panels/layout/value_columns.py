@@ -56,9 +56,10 @@ def choose_series(fields: Fields, options: ReadOptions, own_name: str) -> Series
             fields = fields.with_bars(expected=options.kind == "ohlc")
             are_fields = fields.has_bars
         if are_fields:
-            return replace(choose_fields(fields, options), assets=[own_name])
+            chosen = choose_fields(replace(fields, may_be_assets=True), options)
+            return replace(chosen, assets=[own_name])
     if options.kind is None:
-        raise ask_for_kind(fields.label)
+        raise _ask_for_kind(fields.label)
     if options.kind == "ohlc":
         raise _lacking("high", fields)
     if options.is_sequel:  # tonight's file may lack some of the assets
@@ -125,8 +126,8 @@ def _roles(fields: Fields, options: ReadOptions) -> tuple[str, dict[str, int]]:
     if kind == "ohlc":
         if chosen is not None:
             raise InputError(
-                f"{label}: kind 'ohlc' reads several columns, so name them by role, as in "
-                f"{option('value', {'high': 'High', 'low': 'Low'})}, or leave the option out"
+                f"{label}: kind 'ohlc' reads several columns. Leave {option('value')} out, or "
+                "name them there by role, as high=NAME and low=NAME"
             )
         return kind, _bar(bar_fields_of(options.measure), named, fields)
     if kind == "intraday" and chosen is None and (named or {"open", "close"} <= {*fields.meanings}):
@@ -159,26 +160,29 @@ def _doubt(kind: str, chosen: dict[str, int], fields: Fields, options: ReadOptio
     return None
 
 
-def ask_for_kind(label: str) -> InputError:
+def _ask_for_kind(label: str, choices: Sequence[str] = ()) -> InputError:
+    example = f". For example: {'; or '.join(choices)}" if choices else ""
     return InputError(
         f"{label}: the column names do not say what the values are. Give {option('kind')}, "
-        f"one of: {', '.join(KINDS)}"
+        f"one of: {', '.join(KINDS)}{example}"
     )
 
 
 def _kind_by_name(fields: Fields, chosen: int | None) -> str:
     if chosen is None and fields.has_bars and set(fields.meanings).isdisjoint(_VOLATILITIES):
         return "ohlc"
-    kinds = set()
+    kinds: dict[str, list[int]] = {}
     for position in range(len(fields.names)) if chosen is None else [chosen]:
         meaning = fields.meanings[position]
         if meaning == "realized" or (position == chosen and fields.may_be_volatility(position)):
-            kinds.add("variance" if fields.is_tiny(position) else "unsaid")
-        elif meaning in (*PRICES, *KINDS, "log realized"):
-            kinds.add("price" if meaning in PRICES else str(meaning))
-    if len(kinds) != 1 or not kinds <= set(KINDS):
-        raise ask_for_kind(fields.label)
-    return kinds.pop()
+            meaning = "variance" if fields.is_tiny(position) else "unsaid"
+        if meaning in (*PRICES, *KINDS, "log realized", "unsaid"):
+            kinds.setdefault("price" if meaning in PRICES else str(meaning), []).append(position)
+    if len(kinds) == 1 and set(kinds) <= set(KINDS):
+        return next(iter(kinds))
+    names = {kind: fields.names[fields.ranked(kind, kinds[kind])[0]] for kind in kinds}
+    choices = [f"{option('kind', k)} and {option('value', names[k])}" for k in KINDS if k in kinds]
+    raise _ask_for_kind(fields.label, choices)
 
 
 def _bar(roles: Sequence[str], named: dict[str, int], fields: Fields) -> dict[str, int]:
@@ -194,9 +198,15 @@ def _bar(roles: Sequence[str], named: dict[str, int], fields: Fields) -> dict[st
 
 
 def _lacking(role: str, fields: Fields) -> InputError:
+    if role not in ("high", "low"):
+        remedy = f"Name it, as {role}=NAME in {option('value')}"
+    elif likely := fields.likely_range():
+        remedy = f"Name the high and the low, as in {option('value', likely)}"
+    else:
+        remedy = f"Name the high and the low, as high=NAME and low=NAME in {option('value')}"
     return InputError(
-        f"{fields.label}: none of the columns ({some(fields.names, 10)}) is a bar's {role}. Name "
-        f"it, as in {option('value', {role: 'COLUMN'})}, or give another {option('kind')}"
+        f"{fields.label}: none of the columns ({some(fields.names, 10)}) is a bar's {role}. "
+        f"{remedy}, or give another {option('kind')}"
     )
 
 
@@ -237,6 +247,7 @@ def _value_column(kind: str, fields: Fields) -> int:
     listed = [fields.names[p] for p in fields.ranked(kind, candidates or range(len(meanings)))]
     raise InputError(
         f"{fields.label}: {'several' if candidates else 'none of the'} columns could hold the "
-        f"values: {some(listed, 20)}. Choose one, as in {option('value', listed[0])}; if each "
-        "column is an asset, list them all"
+        f"values: {some(listed, 20)}. Choose one, as in {option('value', listed[0])}"
+        + "; if each column is an asset, list them all"
+        * fields.may_be_assets
     )

@@ -34,6 +34,21 @@ def bar_roles(columns: np.ndarray, *, expected: bool) -> tuple[str | None, ...] 
     return tuple({high: "high", low: "low"}.get(column) for column in range(4))
 
 
+def range_width(high: np.ndarray, low: np.ndarray) -> float:
+    """The typical ln(high / low) if two columns may be the ends of a day's range, or else 0."""
+    known = (high > 0) & (low > 0)
+    if known.sum() < _FEWEST_ROWS or np.mean(high[known] >= low[known]) <= _MOSTLY:
+        return 0.0
+    top, bottom = np.log(high[known]), np.log(low[known])
+    width = float(np.median(top - bottom))
+    is_narrow = width < min(np.log(2), 8 * np.median(np.abs(np.diff(top))))
+    return width if is_narrow and _together(top, bottom) else 0.0
+
+
+def _together(top: np.ndarray, bottom: np.ndarray) -> bool:
+    return bool(np.mean(np.diff(top) * np.diff(bottom) >= 0) > 0.6)
+
+
 def _move_as_one(first: np.ndarray, last: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> bool:
     """A bar rises or falls at random, over much of its range, and takes both its ends along.
 
@@ -42,5 +57,4 @@ def _move_as_one(first: np.ndarray, last: np.ndarray, top: np.ndarray, bottom: n
     moves = (last - first)[last != first]
     if len(moves) < _FEWEST_ROWS or np.mean(moves[1:] * moves[:-1] < 0) < 0.25:
         return False
-    together = np.mean(np.diff(top) * np.diff(bottom) >= 0)
-    return bool(together > 0.6 and np.median(top - bottom) < 8 * np.median(np.abs(moves)))
+    return _together(top, bottom) and bool(np.median(top - bottom) < 8 * np.median(np.abs(moves)))

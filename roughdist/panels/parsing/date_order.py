@@ -38,13 +38,6 @@ def order_matters(column: list[Stamps]) -> bool:
     return any((stamps.days != stamps.days[0]).any() for stamps in column)
 
 
-def order_shown(column: list[Stamps], reading: int) -> str | None:
-    """The order's name, unless the dates would be the same with day and month swapped."""
-    rival = MONTH_FIRST if reading == DAY_FIRST else DAY_FIRST
-    differs = any((stamps.days[reading] != stamps.days[rival]).any() for stamps in column)
-    return ORDERS[reading] if differs else None
-
-
 def _as_earlier(
     possible: list[int], days: np.ndarray, options: ReadOptions, label: str
 ) -> list[int]:

@@ -40,6 +40,9 @@ class Decoder:
                 f"{self._label} is not text in {encoding or self.guessed}. "
                 f"Give its {option('encoding')}"
             ) from None
+        finally:
+            if isinstance(reader, io.TextIOWrapper) and not stream.closed:
+                reader.detach()  # the stream is the caller's to close
 
     def _recoded(self, block: bytes) -> bytes:
         if block.isascii() or _is_utf8(block):

@@ -217,10 +217,10 @@ def _stacked(names: list[str], uppers: list[list[str]], column: int) -> Header |
     named = [c for c, name in enumerate(names) if name and c != column]
     labels = {plain(row[0]) for row in (uppers[0], names)}
     labelled = labels <= {*ASSET_NAMES, *FIELD_LABELS} and not labels <= {*ASSET_NAMES}
-    if len({names[c] for c in named}) == len(named) and not (labelled and column == 0):
-        return None
     merged = [_merged(row, column) for row in uppers]
     counts = [len({(row[c], names[c]) for c in named}) for row in merged]
+    if max(counts) == len({names[c] for c in named}) and not (labelled and column == 0):
+        return None
     best = counts.index(max(counts))
     own = [*names[:column], names[column] or uppers[best][column], *names[column + 1 :]]
     return Header(own, merged[best], (uppers[best][0], names[0]))

@@ -83,3 +83,18 @@ def test_a_volume_is_no_asset(make_bars, follow_advice, assert_levels):
 def test_a_volume_is_no_volatility(make_bars):
     bars = make_bars().rename(columns={"Volume": "Vol BTC"}) / 7
     assert read_panel(bars).attrs["kind"] == "ohlc"
+
+
+def test_a_high_and_a_low_are_advised(make_bars, parkinson, follow_advice, assert_variances):
+    bars = make_bars()
+    table = bars[["Low", "High", "Volume", "Close"]].set_axis(
+        ["BIDLO", "ASKHI", "VOL", "PRC"], axis=1
+    )
+    assert_variances(follow_advice(table, "--kind ohlc"), parkinson(bars["High"], bars["Low"]))
+
+
+def test_a_choice_of_kinds_is_spelt_out(wide, make_bars, follow_advice, assert_variances):
+    table = make_bars().assign(bv=wide["BBB"], rv5=wide["AAA"])
+    assert_variances(follow_advice(table), wide["AAA"])
+    with pytest.raises(InputError, match=r"or kind=.price. .* \(--value 'Adj Close'\)"):
+        read_panel(table)
