@@ -8,8 +8,6 @@ import xarray as xr
 from roughdist.analyses.engine.members import MembersLike
 from roughdist.analyses.scoring import Scoring
 
-__all__ = ["Scoring", "league", "score"]
-
 Loss = Literal["mse", "qlike"]
 
 
