@@ -24,30 +24,38 @@ _GRADIENT, _HESSIAN, _INFORMATION = 0, 1, 4
 
 
 @subroutine
-def _fill_aliases(hurst: float, a2: float, table: Array, basis: Array, out: Array) -> None:
-    """Rows of the aliases' sum, its two derivatives in H, and its slope in a²."""
-    terms, x = table.shape[1], 2 * hurst - 1
-    basis[0, 0], basis[1, 0], basis[2, 0] = 1.0, 0.0, 0.0
-    basis[0, 1], basis[1, 1], basis[2, 1] = x, 2.0, 0.0
-    for k in range(2, terms):
-        basis[0, k] = 2 * x * basis[0, k - 1] - basis[0, k - 2]
-        basis[1, k] = 2 * x * basis[1, k - 1] - basis[1, k - 2] + 4 * basis[0, k - 1]
-        basis[2, k] = 2 * x * basis[2, k - 1] - basis[2, k - 2] + 8 * basis[1, k - 1]
-    for k in range(terms):
-        for row in range(3):
-            basis[row, terms + k] = basis[row, k] * a2
-            basis[row, 2 * terms + k] = basis[row, k] * a2 * a2
-        basis[3, k], basis[3, terms + k] = 0.0, basis[0, k]
-        basis[3, 2 * terms + k] = 2 * a2 * basis[0, k]
-    np.dot(basis, table.reshape(3 * terms, -1), out)
+def _fill_aliases(hurst: float, a2: float, table: Array, work: Array) -> None:
+    """The aliases' sum, its two derivatives in H, and its slope in a²."""
+    total, in_hurst = work[_ALIASES], work[_ALIASES + 1]
+    twice, in_a2 = work[_ALIASES + 2], work[_ALIASES + 3]
+    for k in range(len(total)):
+        total[k] = in_hurst[k] = twice[k] = in_a2[k] = 0.0
+    # Chebyshev's polynomial in 2H − 1 and its derivatives, of this degree and the one before.
+    x = 2 * hurst - 1
+    (t, t1, t2), before = (1.0, 0.0, 0.0), (x, 2.0, 0.0)
+    for degree in range(table.shape[1]):
+        for k in range(len(total)):
+            last = a2 * table[2, degree, k]
+            rest = table[1, degree, k] + last
+            term = table[0, degree, k] + a2 * rest
+            total[k] += t * term
+            in_hurst[k] += t1 * term
+            twice[k] += t2 * term
+            in_a2[k] += t * (rest + last)
+        after = (
+            2 * x * t - before[0],
+            2 * x * t1 + 4 * t - before[1],
+            2 * x * t2 + 8 * t1 - before[2],
+        )
+        (t, t1, t2), before = after, (t, t1, t2)
 
 
 @subroutine
-def _fill_density(point: Array, model: Model, basis: Array, work: Array) -> None:
+def _fill_density(point: Array, model: Model, work: Array) -> None:
     frequency, gain, table, offsets = model
     hurst, noise, rate = point[0], np.exp(point[1]), np.exp(point[2])
     ratio, a2 = noise - offsets[0], rate - offsets[1]
-    _fill_aliases(hurst, a2, table, basis, work[_ALIASES:_INVERSE])
+    _fill_aliases(hurst, a2, table, work)
     powers, slopes, octave = work[_INVERSE], work[_FIRST], 2.0 ** (-1 - 2 * hurst)
     for k in range(_ORDER):
         slopes[k] = -2 * np.log(frequency[k])
@@ -160,18 +168,18 @@ def _descend(
     sample: tuple[Array, Array],
     bounds: Array,
     model: Model,
-    scratch: tuple[Array, Array, Array, Array, Array, Array],
+    scratch: tuple[Array, Array, Array, Array, Array],
 ) -> None:
     """Go down from the point ``found[:3]``, and leave the contrast and the scale after it.
 
     It ends when a step is within rounding of the minimum, or would gain less than `enough`.
     """
-    basis, work, local, system, trial, free = scratch
+    work, local, system, trial, free = scratch
     found[3], share = np.inf, 0.0
     for i in range(3):
         trial[i] = found[i]
     for _ in range(200):
-        _fill_density(trial, model, basis, work)
+        _fill_density(trial, model, work)
         value, scale = _contrast(sample[0], sample[1], work, local)
         if value <= found[3] + 1e-13:
             found[3], found[4] = value, scale
@@ -205,8 +213,8 @@ def search(
     rungs = 2 + int((bounds[1, 2] - bounds[0, 2]) / _RUNG)
     found, information = np.empty((len(power), 2, 5)), np.empty((len(power), 3, 3))
     ladder, dip, local = np.empty((rungs, 5)), np.empty(5), np.empty((7, 3))
-    basis, work = np.empty((4, 3 * model[2].shape[1])), np.empty((_ROWS, power.shape[1]))
-    scratch = basis, work, local, np.empty((3, 4)), np.empty(3), np.empty(3, np.bool_)
+    work = np.empty((_ROWS, power.shape[1]))
+    scratch = work, local, np.empty((3, 4)), np.empty(3), np.empty(3, np.bool_)
     for row in range(len(power)):
         sample = power[row], weight[min(row, len(weight) - 1)]
         found[row], information[row] = np.nan, np.nan
