@@ -13,7 +13,7 @@ import numpy as np
 from roughdist.arrays import Array, Columns
 from roughdist.estimators.fbm.whittle import whittle_loglik
 from roughdist.estimators.numerics.choice import choose
-from roughdist.estimators.numerics.periodogram import Spectra, frequencies, spectra
+from roughdist.estimators.numerics.periodogram import ORDER, Spectra, frequencies, spectra
 from roughdist.estimators.numerics.surface import Axis, Surface, standard_errors
 from roughdist.estimators.samples import Samples, gather
 from roughdist.flags import Flag
@@ -24,15 +24,47 @@ LARGEST_RATIO = 1e5
 RATIO_OFFSET = 0.02
 _FREE_AXES = (Axis(0.0, 10.0, offset=RATIO_OFFSET), Axis(10.0, LARGEST_RATIO))
 _FIXED_AXES = tuple(Axis(*ends) for ends in itertools.pairwise((1e-7, 1e-3, 10.0, LARGEST_RATIO)))
+# A fixed v is rejected by a likelihood ratio that chance gives once in 100,000 times, if it is
+# also out by this factor: volatility that moves within the day always adds a little to it.
+_REJECTING_RATIO, _REJECTING_FACTOR = 20.0, 1.5
+# The octaves of periods up to 32 observations, which slow mean reversion leaves alone.
+_UPPER_OCTAVES = 4
 
 
 def whittle_noise(samples: Samples, dt: float, *, returns_per_day: int | None = None) -> Columns:
-    """Whittle's likelihood with v free, or fixed at ``1/(2·returns_per_day)``."""
+    """Whittle's likelihood with v free, or fixed at ``1/(2·returns_per_day)``.
+
+    A fixed v that the likelihood rejects is flagged.
+    """
     noise = None if returns_per_day is None else 1 / (2 * returns_per_day)
-    return gather(
-        len(samples),
-        ((i, _fit(group, dt, noise)) for i, group in spectra(samples, differenced=True)),
-    )
+    parts = []
+    for index, group in spectra(samples, differenced=True):
+        fitted = _fit(group, dt, noise)
+        if noise is not None:
+            fitted["flags"] |= Flag.noise_rejected.where(_rejected(group, fitted, noise))
+        parts.append((index, fitted))
+    return gather(len(samples), parts)
+
+
+def _rejected(group: Spectra, fixed: Columns, noise: float) -> Array:
+    free = _fit(group, 1.0, None)
+    rejected = _prefers(free, fixed)
+    # Mean reversion passes for a lack of noise, so the upper octaves must show that on their own.
+    lacking = np.flatnonzero(rejected & (free["noise_variance"] < noise))
+    if len(lacking):
+        nodes = slice(-_UPPER_OCTAVES * ORDER, None)
+        weight = np.broadcast_to(group.weight, group.power.shape)[lacking, nodes]
+        share = weight.sum(axis=1, keepdims=True)
+        n, power = group.n[lacking] * share[:, 0], group.power[lacking, nodes] / share
+        upper = Spectra(_UPPER_OCTAVES, n, power, weight / share)
+        rejected[lacking] = _prefers(_fit(upper, 1.0, None), _fit(upper, 1.0, noise))
+    return rejected
+
+
+def _prefers(free: Columns, fixed: Columns) -> Array:
+    factor = free["noise_variance"] / fixed["noise_variance"]
+    far = (factor > _REJECTING_FACTOR) | (factor < 1 / _REJECTING_FACTOR)
+    return far & (2 * (free["loglik"] - fixed["loglik"]) > _REJECTING_RATIO)
 
 
 @functools.lru_cache(maxsize=12)
