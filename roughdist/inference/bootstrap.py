@@ -7,18 +7,21 @@ import numpy as np
 
 from roughdist.arrays import Array
 from roughdist.estimators.samples import BATCH_VALUES
-from roughdist.processes import gaussian
+from roughdist.processes.gaussian import Sampler
 
 _VALUES_AT_ONCE = 1 << 21
 
 
 def simulate_null(
-    statistic: Callable[[Array], Array], n: int, hurst: float, draws: int, rng: np.random.Generator
+    statistic: Callable[[Array], Array],
+    sampler: Sampler,
+    n: int,
+    draws: int,
+    rng: np.random.Generator,
 ) -> Array:
-    """The sorted statistics of `draws` samples of `n` fGn increments, a sample a row."""
+    """The sorted statistics of `draws` samples of the sampler's `n` increments, a sample a row."""
     from roughdist.processes.normals import fill_normal
 
-    sampler = gaussian.fgn(n, hurst)
     batch, at_once = max(BATCH_VALUES // sampler.normals, 1), max(_VALUES_AT_ONCE // n, 1)
     noise, statistics = np.empty((batch, sampler.normals)), []
     for done in range(0, draws, at_once):

@@ -1,7 +1,8 @@
 """Bianchi's (2005) test that H is constant, eq. 21.
 
-If it is, the variance of the local estimate falls as 1/δ with the window δ, so the slope of its
-logarithm on ``ln δ`` is about −1. Real changes in H do not average out, and flatten the slope.
+For fBm, the variance of the local estimate falls as 1/δ with the window δ, so the slope of its
+logarithm on ``ln δ`` is about −1. That estimate is a function of the increments' size alone, so
+what flattens the slope is a lasting change in their size, whether or not H changed with it.
 """
 
 from collections.abc import Sequence

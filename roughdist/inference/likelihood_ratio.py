@@ -1,4 +1,4 @@
-"""The test of fBm against fOU (Shi, Yu and Zhang, 2023b, section 5)."""
+"""The test of fBm against fOU (Shi, Yu and Zhang, 2023b, section 5), and its cosine versions."""
 
 import functools
 from collections.abc import Iterable
@@ -6,13 +6,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from roughdist.arrays import Array, Columns
+from roughdist.estimators.fbm.noise import LARGEST_RATIO
+from roughdist.estimators.fou.noise import best_fits
 from roughdist.estimators.fou.whittle import fou_surface
+from roughdist.estimators.numerics.chebyshev import HURST
+from roughdist.estimators.numerics.cosine import cosine_spectra
 from roughdist.estimators.numerics.periodogram import Spectra, spectra
 from roughdist.estimators.samples import Samples, gather, groups, slabs
 from roughdist.flags import Flag
 from roughdist.inference.bootstrap import critical_value, p_value, simulate_null
+from roughdist.processes import gaussian
+from roughdist.processes.densities import spectral_constant
 from roughdist.processes.streams import stream
 
+ESTIMATORS = ("fou_whittle", "fou_cosine", "fou_noise")
 MINIMUM = 64
 # Nearly half of the null statistics are exactly zero; anything this small is rounding.
 _ZERO = 1e-6
@@ -22,52 +29,78 @@ _NULL_GRID = np.concatenate(
 )
 
 
-def statistics(samples: Samples, *, differenced: bool = True) -> Columns:
-    """``n·(D₀ − D₁)``, and H under the null.
+def statistics(samples: Samples, estimator: str, *, differenced: bool = True) -> Columns:
+    """``n·(D₀ − D₁)``, and the null's parameters.
 
-    D is Whittle's contrast of the n increments, minimised over H with ``a = 0`` (fGn) and with
-    ``0 ≤ a ≤ ln2/2`` (differenced fOU).
+    D is the estimator's contrast of the n increments, minimised with ``a = 0`` and with a up to
+    ln2/2, or to 0.07 for `fou_noise`. `fou_whittle` also takes samples that are not to be
+    `differenced`, being increments already.
     """
+    ratio = _noisy_ratio if estimator == "fou_noise" else _ratio
+    transform = cosine_spectra
+    if estimator == "fou_whittle":
+        transform = functools.partial(spectra, differenced=differenced)
     return gather(
         len(samples),
         (
-            (part[i], _statistics(group))
+            (part[i], ratio(group))
             for part in slabs(np.arange(len(samples)), 4096)
-            for i, group in spectra(samples[part], differenced=differenced)
+            for i, group in transform(samples[part])
         ),
     )
 
 
-def _statistics(group: Spectra) -> Columns:
+def _ratio(group: Spectra) -> Columns:
     peak = fou_surface(group.octaves, False, differenced=True).minimise(group.power, group.weight)
-    statistic = group.n * (peak.lowest_contrast - peak.contrast)
+    return _columns(group.n * (peak.lowest_contrast - peak.contrast), peak.lowest_at.parameter)
+
+
+def _noisy_ratio(group: Spectra) -> Columns:
+    null, best, _ = best_fits(group)
+    found = _columns(group.n * (null.contrast - best.contrast), null.hurst)
+    found["flags"] |= Flag.at_bound.where(null.ratio >= LARGEST_RATIO)
+    return found | {"noise_variance": null.noise_variance, "ratio": null.ratio}
+
+
+def _columns(statistic: Array, hurst: Array) -> Columns:
     return {
         "statistic": np.where(statistic < _ZERO, 0.0, statistic),
-        "hurst": peak.lowest_at.parameter,
-        "flags": Flag.at_bound.where(peak.lowest_at.at_bound),
+        "hurst": hurst,
+        "flags": Flag.at_bound.where(np.isin(hurst, HURST.bounds)),
     }
 
 
-def _null(n: int, hurst: float, draws: int, rng: np.random.Generator) -> Array:
-    def statistic(increments: Array) -> Array:
-        return statistics(Samples.of_rows(increments), differenced=False)["statistic"]
+def simulated(
+    estimator: str, n: int, hurst: float, ratio: float, draws: int, rng: np.random.Generator
+) -> Array:
+    """The sorted statistics of `draws` samples of the null. Only `fou_noise` has a noise ratio."""
 
-    return simulate_null(statistic, n, hurst, draws, rng)
+    def statistic(increments: Array) -> Array:
+        rows = increments if estimator == "fou_whittle" else gaussian.from_zero(increments)
+        return statistics(Samples.of_rows(rows), estimator, differenced=False)["statistic"]
+
+    if estimator == "fou_noise":
+        noise_variance = 2 * np.pi * float(spectral_constant(hurst)) * ratio
+        sampler = gaussian.noisy_averaged_fgn(n, hurst, noise_variance)
+    else:
+        sampler = gaussian.fgn(n, hurst)
+    return simulate_null(statistic, sampler, n, draws, rng)
 
 
 def own_null(
-    statistic: Array, hurst: Array, n: Array, draws: int, streams: Iterable[np.random.Generator]
+    estimator: str, found: Columns, n: Array, draws: int, streams: Iterable[np.random.Generator]
 ) -> Columns:
-    """The paper's bootstrap: fGn of each sample's own length and H."""
+    """The paper's bootstrap: the null at each sample's own length and parameters."""
     p, critical = np.empty(len(n)), np.empty(len(n))
+    ratio = found.get("ratio", np.zeros(len(n)))
     for i, rng in enumerate(streams):
-        null = _null(int(n[i]), hurst[i], draws, rng)
-        p[i], critical[i] = p_value(null, statistic[i]), critical_value(null)
+        null = simulated(estimator, int(n[i]), found["hurst"][i], ratio[i], draws, rng)
+        p[i], critical[i] = p_value(null, found["statistic"][i]), critical_value(null)
     return {"p_value": p, "critical_value": critical}
 
 
 def shared_null(statistic: Array, hurst: Array, n: Array, draws: int, seed: int) -> Columns:
-    """Interpolate linearly in H between nulls that are simulated once, on a grid."""
+    """For `fou_whittle`: interpolate linearly in H between nulls simulated once, on a grid."""
     p, critical = np.zeros(len(n)), np.zeros(len(n))
     below = np.searchsorted(_NULL_GRID[1:-1], hurst)
     upper_share = (hurst - _NULL_GRID[below]) / np.diff(_NULL_GRID)[below]
@@ -91,4 +124,5 @@ def grid_length(n: Array) -> Array:
 @functools.lru_cache(maxsize=1024)
 def _grid_null(n: int, node: int, draws: int, seed: int) -> Array:
     hurst = _NULL_GRID[node]
-    return _null(n, hurst, draws, stream(seed, "shared null", n, f"{hurst:.3f}"))
+    rng = stream(seed, "shared null", n, f"{hurst:.3f}")
+    return simulated("fou_whittle", n, hurst, 0.0, draws, rng)

@@ -24,6 +24,21 @@ def fgn(n: int, hurst: float) -> Sampler:
     return _stationary(lambda lag: covariances.fgn_autocovariance(lag, hurst), n)
 
 
+def noisy_averaged_fgn(n: int, hurst: float, noise_variance: float) -> Sampler:
+    """`n` increments of fBm's daily averages, each average measured with a white error."""
+
+    def autocovariance(lag: Array) -> Array:
+        # Far out the exact formula cancels, and averaging is a second difference.
+        before, at, after = (
+            covariances.fgn_autocovariance(abs(lag + k), hurst) for k in (-1, 0, 1)
+        )
+        near = covariances.averaged_fgn_autocovariance(lag, hurst)
+        signal = np.where(lag < 100, near, (before + 10 * at + after) / 12)
+        return signal + noise_variance * (2.0 * (lag == 0) - (lag == 1))
+
+    return _stationary(autocovariance, n)
+
+
 def fbm(n: int, hurst: float) -> Sampler:
     """`n` levels, the first of them 0."""
     increments = fgn(n - 1, hurst)
