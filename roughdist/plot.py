@@ -6,10 +6,11 @@ may be left out when there is one; `estimator`, `window` and `horizon` default t
 """
 
 from roughdist.reports.panel_plots import cross_section, cumulative_loss, heatmap, lr_statistics
-from roughdist.reports.path_plots import hurst_path, market
+from roughdist.reports.path_plots import break_path, hurst_path, market
 from roughdist.reports.series_plots import constancy, fou_profile, periodogram, scaling
 
 __all__ = [
+    "break_path",
     "constancy",
     "cross_section",
     "cumulative_loss",

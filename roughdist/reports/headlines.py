@@ -91,10 +91,8 @@ def breaks(answers: Answers) -> Iterator[str]:
     if found.empty:
         yield text
         return
-    yield (
-        f"{text} The evidence remains for {(found['noise_p_value'] <= LEVEL).sum():,} of them when "
-        "the measurement noise may change too (noise_p_value ≤ 0.05)."
-    )
+    explained = int((~(found["noise_p_value"] <= LEVEL)).sum())
+    yield f"{text} A change in the measurement noise could explain {explained or 'none'} of them."
     clearest = found.iloc[0]
     yield (
         f"The clearest is in {clearest.name}, where H went from {clearest['hurst_before']:.3f} "

@@ -11,9 +11,12 @@ from roughdist.analyses.aggregate import aggregate
 from roughdist.analyses.engine.inputs import PanelLike
 from roughdist.arrays import Array
 from roughdist.errors import InputError
+from roughdist.estimators.samples import Samples
+from roughdist.inference import breaks
 from roughdist.reports.figures import (
     COLOURS,
     GREY,
+    ORANGE,
     AxesPair,
     date_axis,
     literal,
@@ -77,7 +80,7 @@ def hurst_path(
     )
     axes = np.ravel(drawn)
     top, found = axes[0], estimates[["hurst", "hurst_se"]].compute().dropna("time", how="all")
-    times, hurst, error = _with_breaks(
+    times, hurst, error = _with_holes(
         found["time"].values, found["hurst"].values, found["hurst_se"].values
     )
     (line,) = top.plot(times, hurst, lw=1, label="estimate")
@@ -91,7 +94,7 @@ def hurst_path(
         )
     if panel is not None:
         levels = series_of(panel, name).dropna("time")
-        axes[1].plot(*_with_breaks(levels["time"].values, levels.values), color=GREY, lw=0.5)
+        axes[1].plot(*_with_holes(levels["time"].values, levels.values), color=GREY, lw=0.5)
         axes[1].set_ylabel(literal(levels.attrs["quantity"] or "level"))
     date_axis(axes[-1], estimates["time"])
     return figure
@@ -150,7 +153,7 @@ def market(
     figure, axes = new_figure(title, (8, 5 if group else 4), ax)
     if group is None:
         names = ("median", "lower_quartile", "upper_quartile")
-        dates, median, *band = _with_breaks(times, *(quartiles[name].values for name in names))
+        dates, median, *band = _with_holes(times, *(quartiles[name].values for name in names))
         (line,) = axes.plot(dates, median, lw=1.4, label="median")
         axes.fill_between(
             dates, *band, color=line.get_color(), alpha=0.25, lw=0, label="middle half"
@@ -158,7 +161,7 @@ def market(
         axes.legend(frameon=False, ncols=2)
     else:
         lines = [
-            axes.plot(*_with_breaks(times, median), "--" if i >= len(COLOURS) else "-", lw=1)[0]
+            axes.plot(*_with_holes(times, median), "--" if i >= len(COLOURS) else "-", lw=1)[0]
             for i, median in enumerate(quartiles["median"].transpose(group, "time").values)
         ]
         labels = [literal(label, 22) for label in quartiles[group].values]
@@ -169,7 +172,58 @@ def market(
     return figure
 
 
-def _with_breaks(times: Array, *columns: Array) -> list[Array]:
+def break_path(
+    panel: PanelLike | xr.DataTree, *, asset: Hashable = None, ax: Axes | None = None
+) -> Figure:
+    """Draw the path of `break_test`: the running sum of the score for H, between its 5% limits.
+
+    The largest size of the path is the test's statistic. The path falls while H is below its
+    average, so a V is a rise in H. If it passes a limit, the date of the break is marked, with
+    H on each side.
+
+    Parameters
+    ----------
+    panel
+        The levels that were tested, or a tree of results, which holds them.
+    asset
+        Which asset to draw. It may be left out when there is only one.
+    ax
+        Axes to draw on, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.plot.break_path(rd.simulate.fbm(500, hurst=0.1, assets=["A"])).get_suptitle()
+    'A: did H change?'
+    """
+    series = series_of(panel, asset).dropna("time")
+    name, times, levels = series["asset"].item(), series["time"].values, series.values
+    path, critical = breaks.cusum_path(levels)
+    if not np.isfinite(path).any():
+        raise InputError(
+            f"{name} cannot be tested: it has {len(levels):,} observations, and break_test needs "
+            f"{breaks.MINIMUM} that vary."
+        )
+    figure, axes = new_figure(f"{name}: did H change?", ax=ax)
+    axes.plot(*_with_holes(times, path), lw=1)
+    axes.axhspan(-critical, critical, color=GREY, alpha=0.15, lw=0, label="no break, at 5%")
+    if np.abs(path).max() > critical:
+        with np.errstate(all="ignore"):
+            found = breaks.find_breaks(Samples.of_rows(levels[None]))
+        sides = f"H from {found['hurst_before'][0]:.3f} to {found['hurst_after'][0]:.3f}"
+        axes.axvline(times[found["position"][0]], color=ORANGE, ls="--", label=f"break: {sides}")
+    axes.set_ylabel("cumulative score for H")
+    axes.legend(frameon=False)
+    date_axis(axes, times)
+    return figure
+
+
+def _with_holes(times: Array, *columns: Array) -> list[Array]:
     """A NaN in each long hole, so that no line is drawn across it."""
     steps = np.diff(times)
     holes = np.flatnonzero(steps > 30 * np.median(steps)) + 1 if len(steps) else np.empty(0, int)

@@ -130,7 +130,8 @@ def _breaks(answers: Answers) -> Iterator[Exhibit]:
     if "panel" in answers.groups:
         yield _chart(
             partial(path_plots.break_path, answers.results, asset=found.index[0]),
-            "The path leaves the band when H has changed, and its peak dates the change.",
+            "A path that leaves the band is evidence of a break. It falls while H is below its "
+            "average, and rises while H is above it.",
         )
 
 

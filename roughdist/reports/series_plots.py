@@ -58,7 +58,7 @@ def periodogram(
     >>> import roughdist as rd
     >>> rd.plot.periodogram(rd.simulate.fbm(300, hurst=0.1)).savefig("spectrum.png")
     """
-    name, levels = levels_of(panel, asset)
+    name, levels = _levels(panel, asset)
     rough, reverting = (
         _fit(default_estimator(m), name, levels) for m in ("whittle", "fou_whittle")
     )
@@ -117,7 +117,7 @@ def fou_profile(
     >>> import roughdist as rd
     >>> rd.plot.fou_profile(rd.simulate.fou(300, hurst=0.1, kappa=5)).savefig("profile.png")
     """
-    name, levels = levels_of(panel, asset)
+    name, levels = _levels(panel, asset)
     fitted = _fit(default_estimator("fou_whittle", checks.number("dt", dt)), name, levels)
     a = np.geomspace(0.1 / len(levels), fou_whittle.FASTEST, 300)
     found = fou_whittle.profile(levels, a)
@@ -183,7 +183,7 @@ def scaling(
     >>> import roughdist as rd
     >>> rd.plot.scaling(rd.simulate.fbm(300, hurst=0.1), lags=20).savefig("scaling.png")
     """
-    name, levels = levels_of(panel, asset)
+    name, levels = _levels(panel, asset)
     (method,) = estimators("scaling", {"scaling": {"lags": lags}}, 1.0)
     hurst, powers = _fit(method, name, levels)["hurst"], method.options["powers"]
     figure, (left, right) = new_figure(
@@ -233,7 +233,7 @@ def constancy(
     >>> import roughdist as rd
     >>> rd.plot.constancy(rd.simulate.fbm(600, hurst=0.1)).savefig("constancy.png")
     """
-    name, levels = levels_of(panel, asset)
+    name, levels = _levels(panel, asset)
     _fit(default_estimator("whittle"), name, levels, constancy_test.MINIMUM)
     windows, logs = (
         np.array(constancy_test.WINDOWS),
@@ -264,6 +264,8 @@ def constancy(
 
 def series_of(source: Any, asset: Any) -> xr.DataArray:
     """One asset's levels. Those of a tree are the ones that its analyses saw."""
+    if isinstance(source, xr.Dataset):
+        raise InputError("this plot is drawn from the series. Pass the panel, or a store's tree.")
     if isinstance(source, xr.DataTree):
         tree, source = source, pick(result_of(source, ("panel",), "level")["level"], asset=asset)
         if "clean" in tree.children:
@@ -278,7 +280,7 @@ def series_of(source: Any, asset: Any) -> xr.DataArray:
     return levels.where(np.isfinite(levels))
 
 
-def levels_of(source: Any, asset: Any) -> tuple[Any, Array]:
+def _levels(source: Any, asset: Any) -> tuple[Any, Array]:
     series = series_of(source, asset)
     return series["asset"].item(), series.dropna("time").values
 

@@ -18,6 +18,7 @@ WIDTH = 100
 _FORMATS = {
     **dict.fromkeys(["hurst", "hurst_se", *tables.QUARTILES], ".4f"),
     **dict.fromkeys(["kappa", "kappa_se", "statistic", "slope", "critical_value"], ".2f"),
+    **dict.fromkeys(["time", "break_time", "origin"], ".12g"),  # of a panel with no dates
     "win_rate": ".2f",
 }
 

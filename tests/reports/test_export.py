@@ -1,5 +1,6 @@
 import importlib
 
+import made_up
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,3 +134,23 @@ def test_a_panel_in_memory_keeps_its_hours_and_its_coordinates(tmp_path):
 def test_what_is_not_a_result_is_refused(given, message, tmp_path):
     with pytest.raises(rd.InputError, match=message):
         rd.export(given, "rolling", tmp_path / "out.csv")
+
+
+def test_a_break_is_exported_with_its_date_or_a_blank(tmp_path):
+    dates = np.array(["2008-09-15", "NaT"], "M8[ns]")
+    test, path = (
+        made_up.hypothesis("break_test", [0.5, np.nan], break_time=dates),
+        tmp_path / "b.csv",
+    )
+    rd.export(test, "break_test", path)
+    assert path.read_text().replace('"', "").splitlines()[1:] == ["A,0.5,0.5,,2008-09-15", "B,,,,"]
+
+
+def test_the_record_of_cleaning_has_a_row_for_each_change(tmp_path):
+    coords = {"asset": ["A", "B"], "time": [0, 1]}
+    changes = made_up.result("clean", coords, change=[[0, 2], [1, 0]], original=[[0, 5], [7, 0]])
+    rd.export(changes, "clean", tmp_path / "c.csv")
+    assert pd.read_csv(tmp_path / "c.csv").values.tolist() == [
+        ["A", 1, "stale", 5],
+        ["B", 0, "spike", 7],
+    ]

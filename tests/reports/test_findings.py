@@ -265,10 +265,11 @@ def test_breaks_are_counted_and_checked_against_the_noise():
         break_time=pd.date_range("2020-03-01", periods=5).values,
     )
     assert said("breaks", test) == [
-        f"{FDR} 3 of 4 assets have a break in H. The evidence remains for 2 of them when the "
-        "measurement noise may change too (noise_p_value ≤ 0.05).",
+        f"{FDR} 3 of 4 assets have a break in H. A change in the measurement noise could explain "
+        "1 of them.",
         "The clearest is in B, where H went from 0.125 to 0.300 around 2020-03-02.",
     ]
+    assert said("breaks", test.isel(asset=[0]))[0].endswith("could explain none of them.")
     assert said("breaks", test.isel(asset=[2])) == [f"{FDR} 0 of 1 asset have a break in H."]
 
 

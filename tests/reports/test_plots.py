@@ -93,6 +93,8 @@ def test_what_cannot_be_drawn_is_explained(results):
         (lambda: rd.plot.hurst_path(results), "name one"),
         (lambda: rd.plot.periodogram(results, asset="Z"), "unknown asset"),
         (lambda: rd.plot.constancy(results, asset="A"), "needs 600"),
+        (lambda: rd.plot.break_path(PANEL[0, -249:]), "249 observations, and break_test needs 250"),
+        (lambda: rd.plot.break_path(rd.fit(PANEL)), "Pass the panel"),
         (lambda: rd.plot.heatmap(rd.fit(PANEL)), "rolling or bianchi"),
     ]:
         with pytest.raises(rd.InputError, match=message):
@@ -110,11 +112,11 @@ ONE_AXES = {
 }
 
 
-@pytest.mark.parametrize("name", [*ONE_AXES, "constancy"])
+@pytest.mark.parametrize("name", [*ONE_AXES, "constancy", "break_path"])
 def test_a_plot_draws_on_the_callers_axes_and_nowhere_else(results, name):
     figure = Figure()
     other, axes = figure.subfigures(2)[1].subplots(2)
-    source = LONG if name == "constancy" else results
+    source = results if name in ONE_AXES else LONG
     assert getattr(rd.plot, name)(source, ax=axes, **ONE_AXES.get(name, {})) is figure
     assert (axes.has_data(), other.has_data()) == (True, False)
     assert (bool(axes.get_title()), figure.get_suptitle(), figure.legends) == (True, "", [])
@@ -179,3 +181,19 @@ def test_a_tree_is_drawn_as_its_analyses_saw_it():
     paths = rd.rolling(rd.clean(panel), windows=64, methods="ml")
     _, bottom = rd.plot.hurst_path(as_tree([panel, rd.clean_changes(panel), paths])).axes
     np.testing.assert_array_equal(bottom.lines[0].get_ydata(), rd.clean(panel)[0].dropna("time"))
+
+
+def test_the_break_path_peaks_at_the_statistic_and_marks_only_a_real_break():
+    series = LONG.copy()
+    series[0, 350:] = series[0, 349] + rd.simulate.fbm(351, hurst=0.6, sigma=10).values[0, 1:]
+    test = rd.break_test(series).squeeze()
+    (axes,) = rd.plot.break_path(series).axes
+    path, mark = axes.lines
+    assert -path.get_ydata().min() == pytest.approx(test["statistic"].item())  # a V: H rose
+    assert mark.get_xdata()[0] == test["break_time"].values
+    assert (
+        mark.get_label() == f"break: H from {test['hurst_before']:.3f} to {test['hurst_after']:.3f}"
+    )
+    # Kolmogorov's 5% point is 1.358, and a walk of 700 steps overshoots by 0.583/√700.
+    assert axes.patches[0].get_bbox().intervaly == pytest.approx([-1.336, 1.336], abs=1e-3)
+    assert len(rd.plot.break_path(rd.simulate.fbm(700, hurst=0.2)).axes[0].lines) == 1
