@@ -77,6 +77,11 @@ class Estimator:
                 f"{self.name} models returns and needs log prices, but this panel holds log "
                 "volatility. Read prices with kind 'price', 'return' or 'log-return'."
             )
+        if self.name == "gmm" and quantity == "log price":
+            raise InputError(
+                "gmm models realized variance and needs log volatility, but this panel holds log "
+                "prices. Use another method, such as 'ml'."
+            )
 
     def __call__(
         self, samples: Samples, at_least: int = 0, failures: list[Failure] | None = None

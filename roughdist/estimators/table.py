@@ -12,30 +12,40 @@ from typing import Any
 from roughdist import checks
 from roughdist.arrays import Columns
 from roughdist.estimators import robust
+from roughdist.estimators.baselines.fluctuations import dfa, rescaled_range
 from roughdist.estimators.fbm.cosine import whittle_cosine
 from roughdist.estimators.fbm.likelihood import ml, ml_one_step
 from roughdist.estimators.fbm.noise import whittle_noise
 from roughdist.estimators.fbm.semiparametric import gph, local_whittle
 from roughdist.estimators.fbm.variations import cof, scaling
+from roughdist.estimators.fbm.variogram import variogram_noise
 from roughdist.estimators.fbm.whittle import whittle
+from roughdist.estimators.fou import gmm
 from roughdist.estimators.fou.likelihood import fou_ml
 from roughdist.estimators.fou.moments import fou_cof, fou_mcl
 from roughdist.estimators.fou.noise import fou_noise
 from roughdist.estimators.fou.whittle import fou_cosine, fou_whittle
 from roughdist.estimators.larch.signed import larch
 from roughdist.estimators.larch.unsigned import larch_unsigned
+from roughdist.estimators.options import (
+    BANDWIDTH,
+    LAGS,
+    MEMORY,
+    SCALES,
+    SIGMA,
+    Option,
+    past_the_blocks,
+    switch,
+    terms,
+    twice_the_lags,
+    twice_the_long_lags,
+    twice_the_memory,
+)
 from roughdist.estimators.robust import Sandwich
 
 STANDARD_VARIABLES = ("hurst", "hurst_se", "sigma", "kappa", "kappa_se", "loglik")
 # Over a century of trading days; one exact likelihood of this length takes about a second.
 QUADRATIC_LIMIT = 30_000
-
-
-@dataclass(frozen=True)
-class Option:
-    default: Any
-    check: Callable[[str, Any], Any]
-    meaning: str
 
 
 @dataclass(frozen=True)
@@ -58,31 +68,19 @@ class Method:
     robust: Sandwich | None = None
 
 
-def _terms(default: int) -> dict[str, Option]:
-    return {"terms": Option(default, partial(checks.whole, most=10**9), "aliases summed each side")}
-
-
-def _twice_the_memory(options: Mapping[str, Any]) -> int:
-    return int(max(2 * options["memory"], options["memory"] + 64))
-
-
-_MEMORY = {"memory": Option(100, partial(checks.whole, least=2), "past returns that count, P")}
 _LARCH = ("larch_a", "larch_c")
-_SIGMA = {"sigma": Option(None, checks.number, "hold sigma at this value, in the units of dt")}
-_BANDWIDTH = {"bandwidth": Option(0.6, partial(checks.number, below=1), "use n^this frequencies")}
-_LAGS = partial(checks.whole, least=2, most=250)
 _RIVAL = ("rival_hurst", "rival_kappa", "rival_gain")
 
 METHODS: dict[str, Method] = {
     "whittle": Method(
-        whittle, "fBm", "Whittle likelihood, exact density", 2, _SIGMA, robust=robust.FBM
+        whittle, "fBm", "Whittle likelihood, exact density", 2, SIGMA, robust=robust.FBM
     ),
     "whittle_paxson": Method(
         partial(whittle, form="paxson"),
         "fBm",
         "Whittle likelihood, Paxson's density",
         2,
-        _terms(50) | _SIGMA,
+        terms(50) | SIGMA,
         robust=robust.FBM,
     ),
     "whittle_truncated": Method(
@@ -90,7 +88,7 @@ METHODS: dict[str, Method] = {
         "fBm",
         "Whittle likelihood, truncated density (biased at small H)",
         2,
-        _terms(2000) | _SIGMA,
+        terms(2000) | SIGMA,
         robust=robust.FBM,
     ),
     "whittle_cosine": Method(
@@ -98,7 +96,7 @@ METHODS: dict[str, Method] = {
         "fBm",
         "Whittle likelihood of the cosine transform",
         3,
-        _SIGMA,
+        SIGMA,
         robust=robust.FBM,
     ),
     "ml": Method(
@@ -106,7 +104,7 @@ METHODS: dict[str, Method] = {
         "fBm",
         "exact likelihood, increments of mean zero",
         4,
-        _SIGMA,
+        SIGMA,
         faster="whittle",
         robust=robust.FBM,
     ),
@@ -115,7 +113,7 @@ METHODS: dict[str, Method] = {
         "fBm",
         "exact likelihood about the increments' sample mean",
         30,
-        _SIGMA,
+        SIGMA,
         faster="whittle",
         robust=robust.FBM,
     ),
@@ -132,18 +130,18 @@ METHODS: dict[str, Method] = {
         "fBm",
         "one scoring step from cof",
         10,
-        _SIGMA,
+        SIGMA,
         faster="whittle",
         robust=robust.FBM,
     ),
     "cof": Method(cof, "fBm", "change of frequency", 2, minimum=32, robust=robust.COF),
-    "gph": Method(gph, "fBm", "log-periodogram regression", 6, _BANDWIDTH, uses_dt=False),
+    "gph": Method(gph, "fBm", "log-periodogram regression", 6, BANDWIDTH, uses_dt=False),
     "local_whittle": Method(
         local_whittle,
         "fBm",
         "local Whittle likelihood",
         6,
-        _BANDWIDTH,
+        BANDWIDTH,
         uses_dt=False,
         robust=robust.LOW_BAND,
     ),
@@ -153,14 +151,14 @@ METHODS: dict[str, Method] = {
         "scaling of absolute moments with the lag",
         4,
         {
-            "lags": Option(30, _LAGS, "the longest lag"),
+            "lags": Option(30, LAGS, "the longest lag"),
             "powers": Option(
                 [0.5, 1.0, 1.5, 2.0, 3.0],
                 partial(checks.several, check=checks.number),
                 "the moments' orders",
             ),
         },
-        minimum=lambda options: max(64, 2 * options["lags"]),
+        minimum=twice_the_lags,
         uses_dt=False,
     ),
     "whittle_noise": Method(
@@ -171,6 +169,45 @@ METHODS: dict[str, Method] = {
         {"returns_per_day": Option(None, checks.whole, "fix the noise variance at 1/(2·this)")},
         extras=("noise_variance",),
         robust=robust.FBM_NOISE,
+    ),
+    "variogram_noise": Method(
+        variogram_noise,
+        "fBm",
+        "differences of the variogram, which cancel white noise",
+        15,
+        {
+            "lags": Option(5, LAGS, "the longest of the short lags"),
+            "ratio": Option(None, LAGS, "of each long lag to its short one; else n^(1/4)"),
+        },
+        minimum=twice_the_long_lags,
+        uses_dt=False,
+        robust=robust.LOW_BAND,
+    ),
+    "dfa": Method(
+        dfa,
+        "fBm",
+        "detrended fluctuation analysis; no standard error",
+        10,
+        SCALES
+        | {
+            "order": Option(1, partial(checks.whole, most=3), "of each block's polynomial"),
+            "overlap": Option(True, switch, "let blocks overlap by half"),
+        },
+        minimum=past_the_blocks,
+        uses_dt=False,
+    ),
+    "rescaled_range": Method(
+        rescaled_range,
+        "fBm",
+        "Hurst's R/S; no standard error",
+        4,
+        SCALES
+        | {
+            "corrected": Option(True, switch, "by Anis, Lloyd and Peters"),
+            "unbiased": Option(True, switch, "divide a block's variance by its size less 1"),
+        },
+        minimum=past_the_blocks,
+        uses_dt=False,
     ),
     "fou_whittle": Method(
         fou_whittle,
@@ -185,7 +222,7 @@ METHODS: dict[str, Method] = {
         "fOU",
         "Whittle likelihood, Paxson's density, both peaks",
         35,
-        _terms(200),
+        terms(200),
         extras=_RIVAL,
         robust=robust.FOU,
     ),
@@ -210,8 +247,8 @@ METHODS: dict[str, Method] = {
         "fOU",
         "pairwise (composite) likelihood",
         80,
-        {"lags": Option(5, _LAGS, "the widest pair")},
-        minimum=lambda options: max(64, 2 * options["lags"]),
+        {"lags": Option(5, LAGS, "the widest pair")},
+        minimum=twice_the_lags,
         robust=robust.FOU,
     ),
     "fou_cof": Method(
@@ -220,12 +257,21 @@ METHODS: dict[str, Method] = {
     "fou_ml": Method(
         fou_ml, "fOU", "exact likelihood", 25_000, faster="fou_whittle", robust=robust.FOU
     ),
+    "gmm": Method(
+        gmm.gmm,
+        "fOU",
+        "moments of realized variance, corrected for its error",
+        2000,
+        {"returns_per_day": Option(78, checks.whole, "returns in each day's realized variance")},
+        minimum=gmm.MINIMUM,
+        robust=robust.ALREADY_ROBUST,
+    ),
     "larch": Method(
         larch,
         "LARCH",
         "smoothed conditional likelihood",
         10_000,
-        _MEMORY
+        MEMORY
         | {
             "smoothing": Option(
                 0.01,
@@ -233,7 +279,7 @@ METHODS: dict[str, Method] = {
                 "h, as a share of var(r); 0 is the paper's",
             )
         },
-        minimum=_twice_the_memory,
+        minimum=twice_the_memory,
         extras=_LARCH,
         uses_dt=False,
         robust=robust.ALREADY_ROBUST,
@@ -243,14 +289,14 @@ METHODS: dict[str, Method] = {
         "LARCH",
         "likelihood of the returns' sizes, by particle filter",
         300_000,
-        _MEMORY
+        MEMORY
         | {
             "particles": Option(
                 256, partial(checks.whole, least=8, most=100_000), "histories of signs"
             ),
             "seed": Option(0, partial(checks.whole, least=0), "of the filter"),
         },
-        minimum=_twice_the_memory,
+        minimum=twice_the_memory,
         extras=_LARCH,
         uses_dt=False,
     ),
@@ -259,7 +305,7 @@ METHODS: dict[str, Method] = {
         "LARCH",
         "local Whittle on squared returns",
         6,
-        _BANDWIDTH,
+        BANDWIDTH,
         uses_dt=False,
     ),
 }
