@@ -1,8 +1,6 @@
 """Jobs that stop part-way, by faults injected at each step of writing."""
 
-import errno
 import json
-import math
 import os
 import shutil
 import threading
@@ -17,64 +15,19 @@ import roughdist as rd
 from roughdist.jobs.storage import lock as claims
 from roughdist.jobs.storage.location import Place
 
+pytestmark = pytest.mark.slow
 TABLES = {"rolling": {"windows": [64]}, "lr_test": {"draws": 19}}
 
 
-class Disk:
-    """Fails every change to a store from the `limit`-th file on, as if the job had died there."""
-
-    def __init__(self, monkeypatch):
-        self.used, self.limit = 0, math.inf
-        replace, remove = os.replace, Place.remove
-
-        def renaming(source, target):
-            if "/_job/" in str(source) and "/claims/" not in str(target):
-                self.spend()
-            replace(source, target)
-
-        def removing(place, keys):
-            for key in keys:
-                if not key.startswith(("_job/claims", "_job/scratch")):
-                    self.spend()
-                remove(place, [key])
-
-        monkeypatch.setattr(os, "replace", renaming)
-        monkeypatch.setattr(Place, "remove", removing)
-
-    def spend(self):
-        self.used += 1
-        if self.used > self.limit:
-            raise OSError(errno.ENOSPC, "No space left on device")
-
-    def fail_after(self, limit, work, client):
-        self.used, self.limit = 0, limit
-        with pytest.raises(rd.RoughdistError, match="No space left"):
-            work()
-        support.wait_until(lambda: not busy(client), "the last tasks")
-        self.limit = math.inf
-
-
-def busy(client):
-    """Whether a task is on its way to a worker, waiting there or running."""
-
-    def unfinished(dask_worker):
-        return len(dask_worker.state.all_running_tasks) + len(dask_worker.state.ready)
-
-    return any(client.processing().values()) or any(client.run(unfinished).values())
-
-
-def test_a_run_resumes_from_any_point_and_redoes_only_unfinished_tiles(
-    client, tmp_path, monkeypatch
-):
+def test_a_run_resumes_from_any_point_and_redoes_only_unfinished_tiles(client, tmp_path, disk):
     def run(store):
         return rd.run(study(**TABLES), store, client=client, progress=False)
 
-    disk = Disk(monkeypatch)
     expected = run(tmp_path / "undisturbed")
     steps = disk.used
     for limit in [2, *range(10, steps - 2, steps // 7), steps - 2, steps - 1]:
         store = tmp_path / str(limit)
-        disk.fail_after(limit, lambda store=store: run(store), client)
+        disk.fail_after(limit, lambda store=store: run(store))
         progress, before = rd.status(store), files_of(store)
         assert not progress.complete
         with pytest.raises(rd.StoreError, match="not complete"):
@@ -88,17 +41,17 @@ def test_a_run_resumes_from_any_point_and_redoes_only_unfinished_tiles(
         assert len(kept) == progress.tiles["rolling"][0]
 
 
-def test_an_update_loses_nothing_at_any_point(client, tmp_path, monkeypatch):
+def test_an_update_loses_nothing_at_any_point(client, tmp_path, disk):
     def update(store):
         return rd.update(store, PANEL, client=client, progress=False)
 
     old = rd.run(study(PANEL[:4, :250], **TABLES), tmp_path / "old", client=client)
-    disk = Disk(monkeypatch)
+    disk.used = 0
     update(shutil.copytree(tmp_path / "old", tmp_path / "new"))
     steps, new, states = disk.used, rd.open_results(tmp_path / "new"), set()
     for limit in [2, *range(10, steps - 2, steps // 9), steps - 3, steps - 2, steps - 1]:
         store = shutil.copytree(tmp_path / "old", tmp_path / str(limit))
-        disk.fail_after(limit, lambda store=store: update(store), client)
+        disk.fail_after(limit, lambda store=store: update(store))
         partial = rd.open_results(store, partial=True)
         state = (rd.status(store).state, partial["panel"].sizes["time"])
         assert_same_results(partial, old if state[1] == 250 else new)
@@ -109,10 +62,10 @@ def test_an_update_loses_nothing_at_any_point(client, tmp_path, monkeypatch):
     assert states == {("updating", 250), ("updating", 300), ("complete", 300)}
 
 
-def test_an_unfinished_update_is_not_silently_dropped_for_another(client, tmp_path, monkeypatch):
+def test_an_unfinished_update_is_not_silently_dropped_for_another(client, tmp_path, disk):
     options = {"client": client, "progress": False}
     rd.run(study(PANEL[:, :250], **TABLES), tmp_path, **options)
-    Disk(monkeypatch).fail_after(60, lambda: rd.update(tmp_path, PANEL[:, :260], **options), client)
+    disk.fail_after(25, lambda: rd.update(tmp_path, PANEL[:, :260], **options))
     with pytest.raises(rd.StoreError, match="Repeat that update first"):
         rd.update(tmp_path, PANEL, **options)
     with pytest.raises(rd.StoreError, match="unfinished update"):

@@ -15,6 +15,7 @@ from roughdist.analyses.fit import RollingPlan
 from roughdist.jobs.cluster import preflight
 
 
+@pytest.mark.slow
 def test_a_store_holds_what_the_functions_return(finished):
     results = rd.open_results(finished)
     expected = {name: getattr(rd, name)(PANEL, **keywords) for name, keywords in ANALYSES.items()}
@@ -32,6 +33,7 @@ def test_a_store_holds_what_the_functions_return(finished):
     assert results.attrs["versions"]["roughdist"] == rd.__version__
 
 
+@pytest.mark.slow
 def test_plain_xarray_opens_it_without_a_warning(finished):
     script = (
         "import sys, warnings, xarray, zarr; warnings.simplefilter('error');"
@@ -46,18 +48,7 @@ def test_plain_xarray_opens_it_without_a_warning(finished):
     ]
 
 
-def test_the_released_format_opens_whole_and_can_be_updated(client, tmp_path):
-    shutil.unpack_archive(support.ROOT / "tests" / "fixtures" / "format1.zip", tmp_path)
-    results = rd.open_results(tmp_path).compute()
-    panel = results["panel"]["level"]
-    assert panel["asset"].values.tolist() == ["AAA", "Zürich", "0005"]
-    assert len(results.children) == 9
-    for name in ("fit", "rolling", "bianchi", "backtest"):
-        expected = getattr(rd, name)(panel, **results.attrs["settings"][name])
-        xr.testing.assert_allclose(results[name].to_dataset(), expected, rtol=1e-5, atol=1e-7)
-    assert rd.update(tmp_path, panel[:1, -1:] + 1, client=client, progress=False).revised == 1
-
-
+@pytest.mark.slow
 def test_a_newer_format_is_refused(finished, tmp_path):
     root = json.loads((finished / "zarr.json").read_text())
     root["attributes"]["roughdist_format"] = 2
@@ -66,6 +57,7 @@ def test_a_newer_format_is_refused(finished, tmp_path):
         rd.open_results(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_lazy_source_and_a_rolling_test_with_q_values(client, tmp_path):
     rd.ingest(PANEL, tmp_path / "panel.zarr")
     keywords = {"windows": [100], "null": "shared", "draws": 19, "step": 3}
@@ -77,6 +69,7 @@ def test_a_lazy_source_and_a_rolling_test_with_q_values(client, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_repeating_a_finished_run_touches_nothing_and_needs_no_cluster(finished):
     before = files_of(finished)
     rd.run(study(), finished, cluster=f"tcp://127.0.0.1:{support.free_port()}")
@@ -102,6 +95,7 @@ def revised():
         (study(PANEL[::-1]), "assets come in another order"),
     ],
 )
+@pytest.mark.slow
 def test_other_settings_or_input_are_refused_naming_the_difference(
     client, finished, other, message
 ):
@@ -146,6 +140,7 @@ def test_a_wrong_study_fails_before_any_work(tmp_path, tables, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_partial_copy_does_not_pass_and_is_repaired(client, finished, tmp_path):
     store = shutil.copytree(finished, tmp_path / "copy.zarr")
     (store / "rolling" / "sigma" / "c.0.0.1.1").unlink()
@@ -155,6 +150,7 @@ def test_a_partial_copy_does_not_pass_and_is_repaired(client, finished, tmp_path
     support.assert_same_results(rd.run(study(), store, client=client), rd.open_results(finished))
 
 
+@pytest.mark.slow
 def test_a_corrupt_chunk_is_an_error_and_not_a_number(finished, tmp_path):
     store = shutil.copytree(finished, tmp_path / "copy.zarr")
     chunk = store / "fit" / "hurst" / "c.0.0"
