@@ -1,11 +1,15 @@
-"""`roughdist demo`: the whole product on the bundled stocks."""
+"""`roughdist demo`: `analyze` on the bundled stocks, with the papers' methods alongside."""
 
 import argparse
-from pathlib import Path
+from importlib import resources
+from typing import TYPE_CHECKING
 
+from roughdist.cli.analyze import STORE, WINDOW, analyze, local_folder, present
 from roughdist.cli.command import Commands, add_command
 from roughdist.cli.job_options import add_cluster_options, cluster_options
-from roughdist.cli.run import standard_study
+
+if TYPE_CHECKING:
+    from roughdist.cli.recommended import Tables
 
 
 def register(commands: Commands) -> None:
@@ -13,7 +17,7 @@ def register(commands: Commands) -> None:
         commands,
         "demo",
         _demo,
-        summary="analyse five bundled stocks into a store and a report",
+        summary="analyze five bundled stocks into a study, a store and a report",
         example="roughdist demo -o demo",
     )
     parser.add_argument(
@@ -23,19 +27,37 @@ def register(commands: Commands) -> None:
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    from roughdist.jobs.results import open_results
     from roughdist.jobs.run import run_study
     from roughdist.jobs.storage.location import Place
+    from roughdist.jobs.storage.store import Store
     from roughdist.jobs.study import load_study
-    from roughdist.reports.report import report
-    from roughdist.reports.text import summary
-    from roughdist.sample import CREDIT, sample_panel
+    from roughdist.sample import CREDIT
 
-    store, page = (Path(arguments.output, name) for name in ("results.zarr", "report.html"))
-    study = standard_study(sample_panel(), {}, backtest=True)
-    study |= {"fit": {"methods": ["whittle", "ml", "fou_whittle"]}, "constancy_test": {}}
-    run_study(load_study(study), Place.of(store), **cluster_options(arguments))
-    report(store, page)
-    print(CREDIT + "\n")
-    print(summary(open_results(store)))
-    print(f"\nResults: {store}\nReport:  {page}")
+    folder, cluster = local_folder(arguments.output), cluster_options(arguments)
+    print(CREDIT, flush=True)
+    with resources.as_file(resources.files("roughdist") / "data" / "stocks.csv.gz") as path:
+        source = {"input": {"source": str(path), "kind": "ohlc"}}
+        store = Store.find(Place.of(folder / STORE))
+        if store and "clean" not in store.groups:
+            run_study(load_study(source | _papers_study()), store.place, **cluster)
+            present(folder, [f"Left out the methods for real data: {STORE} was made without them."])
+        else:
+            analyze(source | _demo_study(), arguments.output, cluster)
+
+
+def _papers_study() -> "Tables":
+    """The study of a demo store that has no `clean` group. Such a store resumes as it is."""
+    plain = ("rolling", "bianchi", "lr_test", "constancy_test", "backtest")
+    return {"fit": {"methods": ["whittle", "ml", "fou_whittle"]}} | {name: {} for name in plain}
+
+
+def _demo_study() -> "Tables":
+    from roughdist.cli.recommended import recommended
+
+    tables = recommended(WINDOW) | {"constancy_test": {}}
+    # The papers' methods keep their places, for programs that select by position.
+    tables["fit"]["methods"] = ["whittle", "ml", "fou_whittle", "fou_noise"]
+    tables["rolling"]["methods"] = ["whittle", "ml"]
+    papers = ["fbm", "fou", "rfsv", "log_har", "har", "naive", "combination"]
+    tables["backtest"]["models"] = [*papers, "pooled"]
+    return tables

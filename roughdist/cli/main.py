@@ -14,6 +14,7 @@ from roughdist.errors import DataWarning, RoughdistError
 
 # Each module has `register(commands)`, and imports numerical libraries only inside its handler.
 COMMANDS = (
+    "analyze",
     "demo",
     "fit",
     "forecast",

@@ -14,6 +14,7 @@ from roughdist.cli.main import build_parser
 from roughdist.estimators.table import METHODS
 
 COMMANDS = [
+    "analyze",
     "demo",
     "fit",
     "forecast",

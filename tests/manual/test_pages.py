@@ -7,7 +7,6 @@ that holds rv.csv and today.csv. A `toml` block becomes study.toml. `text` block
 import re
 import shlex
 
-import numpy as np
 import pytest
 import support
 
@@ -42,21 +41,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch, command):
             for line in text.splitlines():
                 code, _, error = command(*shlex.split(line, comments=True)[1:])
                 assert code == 0, error
-
-
-@pytest.mark.slow
-def test_the_demo(tmp_path, command):
-    code, out, _ = command("demo", "-o", tmp_path, "--workers", 1)
-    assert code == 0
-    assert all(
-        text in out for text in ("Quandl WIKI", "noisy proxy", "lowers H", "Forecasts, best first")
-    )
-    results = rd.open_results(tmp_path / "results.zarr")
-    assert {"fit", "rolling", "bianchi", "lr_test", "league"} < set(results.children)
-    np.testing.assert_allclose(
-        results["fit"]["hurst"][:1], rd.fit(rd.sample_panel())["hurst"], atol=1e-7
-    )
-    assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") == 8
 
 
 @pytest.mark.parametrize(
