@@ -41,7 +41,42 @@ def fgn_density(
     form: str = "exact",
     terms: int | None = None,
 ) -> Array:
-    """``sigma²·dt^2H·C_H·(2 − 2cos λ)·Σ_k |λ + 2πk|^(−1−2H)``; `terms` defaults to 50 or 2000."""
+    """The spectral density of fractional Gaussian noise, the increments of fBm.
+
+    It is ``sigma²·dt^2H·C_H·(2 − 2cos λ)·Σ_k |λ + 2πk|^(−1−2H)``.
+
+    Parameters
+    ----------
+    frequency
+        λ, in radians an observation, in [−π, π] and not 0.
+    hurst
+        H, between 0 and 1.
+    sigma
+        The standard deviation of the driving fBm after one year.
+    dt
+        Years between observations.
+    form
+        "exact", "paxson", "truncated" or "taylor", as the module describes.
+    terms
+        Aliases on each side: by default 50 for "paxson", and 2000 for "truncated".
+
+    Returns
+    -------
+    numpy.ndarray
+        The density at each frequency, in squared levels a radian.
+
+    References
+    ----------
+    Shi, Yu and Zhang (2023a).
+
+    Examples
+    --------
+    At H = ½ the noise is white, with the density 1/2π.
+
+    >>> import roughdist as rd
+    >>> rd.spectra.fgn_density([0.1, 3.0], hurst=0.5, dt=1).round(4)
+    array([0.1592, 0.1592])
+    """
     terms = 50 if terms is None and form == "paxson" else terms
     return dfou_density(frequency, hurst=hurst, kappa=0, sigma=sigma, dt=dt, form=form, terms=terms)
 
@@ -56,7 +91,44 @@ def fou_density(
     form: str = "exact",
     terms: int | None = None,
 ) -> Array:
-    """``sigma²·dt^2H·C_H·Σ_k |λ + 2πk|^(1−2H)/(a² + (λ + 2πk)²)``; `terms`: 200 or 2000."""
+    """The spectral density of the fOU process, sampled every `dt`.
+
+    It is ``sigma²·dt^2H·C_H·Σ_k |λ + 2πk|^(1−2H)/(a² + (λ + 2πk)²)``.
+
+    Parameters
+    ----------
+    frequency
+        λ, in radians an observation, in [−π, π] and not 0.
+    hurst
+        H, between 0 and 1.
+    kappa
+        The rate of mean reversion, per year; ``a = kappa·dt``.
+    sigma
+        The standard deviation of the driving fBm after one year.
+    dt
+        Years between observations.
+    form
+        "exact", "paxson", "truncated" or "taylor", as the module describes.
+    terms
+        Aliases on each side: by default 200 for "paxson", and 2000 for "truncated".
+
+    Returns
+    -------
+    numpy.ndarray
+        The density at each frequency, in squared levels a radian.
+
+    References
+    ----------
+    Shi, Yu and Zhang (2023b).
+
+    Examples
+    --------
+    At H = ½ it is the density of an AR(1) with the coefficient ``exp(−a)``.
+
+    >>> import roughdist as rd
+    >>> rd.spectra.fou_density([1.0], hurst=0.5, kappa=1, dt=1).round(4)
+    array([0.0933])
+    """
     return _density(densities.level_density, frequency, hurst, kappa, sigma, dt, form, terms)
 
 
@@ -70,21 +142,118 @@ def dfou_density(
     form: str = "exact",
     terms: int | None = None,
 ) -> Array:
-    """Of the fOU process's increments: ``2 − 2cos λ`` times `fou_density`."""
+    """The spectral density of the fOU process's increments.
+
+    It is ``2 − 2cos λ`` times `fou_density`, and `fgn_density` at ``kappa = 0``.
+
+    Parameters
+    ----------
+    frequency
+        λ, in radians an observation, in [−π, π] and not 0.
+    hurst
+        H, between 0 and 1.
+    kappa
+        The rate of mean reversion, per year; ``a = kappa·dt``.
+    sigma
+        The standard deviation of the driving fBm after one year.
+    dt
+        Years between observations.
+    form
+        "exact", "paxson", "truncated" or "taylor", as the module describes.
+    terms
+        Aliases on each side: by default 200 for "paxson", and 2000 for "truncated".
+
+    Returns
+    -------
+    numpy.ndarray
+        The density at each frequency, in squared levels a radian.
+
+    References
+    ----------
+    Shi, Yu and Zhang (2023b).
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.spectra.dfou_density([1.0], hurst=0.5, kappa=1, dt=1).round(4)
+    array([0.0857])
+    """
     return _density(densities.increment_density, frequency, hurst, kappa, sigma, dt, form, terms)
 
 
 def fgn_autocovariance(
     lag: ArrayLike, *, hurst: float, sigma: float = 1.0, dt: float = 1 / 252
 ) -> Array:
-    """``sigma²·dt^2H·(|k+1|^2H − 2|k|^2H + |k−1|^2H)/2``."""
+    """The autocovariance of fractional Gaussian noise, the increments of fBm.
+
+    It is ``sigma²·dt^2H·(|k+1|^2H − 2|k|^2H + |k−1|^2H)/2``.
+
+    Parameters
+    ----------
+    lag
+        k, in observations.
+    hurst
+        H, between 0 and 1.
+    sigma
+        The standard deviation of the driving fBm after one year.
+    dt
+        Years between observations.
+
+    Returns
+    -------
+    numpy.ndarray
+        The covariance at each lag, in squared levels.
+
+    References
+    ----------
+    Shi, Yu and Zhang (2023a).
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.spectra.fgn_autocovariance([0, 1], hurst=0.25, dt=1).round(4)
+    array([ 1.    , -0.2929])
+    """
     return _variance(hurst, sigma, dt) * covariances.fgn_autocovariance(_lags(lag), hurst)
 
 
 def fou_autocovariance(
     lag: ArrayLike, *, hurst: float, kappa: float, sigma: float = 1.0, dt: float = 1 / 252
 ) -> Array:
-    """``sigma²/(2·kappa^2H)·(½∫e^−|s|·|a·k + s|^2H ds − |a·k|^2H)``, for ``kappa > 0``."""
+    """The autocovariance of the fOU process, for a positive `kappa`.
+
+    It is ``sigma²/(2·kappa^2H)·(½∫e^−|s|·|a·k + s|^2H ds − |a·k|^2H)``.
+
+    Parameters
+    ----------
+    lag
+        k, in observations.
+    hurst
+        H, between 0 and 1.
+    kappa
+        The rate of mean reversion, per year; ``a = kappa·dt``.
+    sigma
+        The standard deviation of the driving fBm after one year.
+    dt
+        Years between observations.
+
+    Returns
+    -------
+    numpy.ndarray
+        The covariance at each lag, in squared levels.
+
+    References
+    ----------
+    Shi, Yu and Zhang (2023b).
+
+    Examples
+    --------
+    At H = ½ it is ``sigma²·exp(−a·k)/(2·kappa)``.
+
+    >>> import roughdist as rd
+    >>> rd.spectra.fou_autocovariance([0, 1], hurst=0.5, kappa=1, dt=1).round(4)
+    array([0.5   , 0.1839])
+    """
     variance = _variance(hurst, sigma, dt)
     return variance * covariances.fou_autocovariance(
         _lags(lag), hurst, checks.number("kappa", kappa) * dt
@@ -94,7 +263,38 @@ def fou_autocovariance(
 def dfou_autocovariance(
     lag: ArrayLike, *, hurst: float, kappa: float, sigma: float = 1.0, dt: float = 1 / 252
 ) -> Array:
-    """``2γ(k) − γ(k+1) − γ(k−1)`` for γ the fOU autocovariance; fGn's at ``kappa = 0``."""
+    """The autocovariance of the fOU process's increments.
+
+    It is ``2γ(k) − γ(k+1) − γ(k−1)`` for γ of `fou_autocovariance`, and fGn's at ``kappa = 0``.
+
+    Parameters
+    ----------
+    lag
+        k, in observations.
+    hurst
+        H, between 0 and 1.
+    kappa
+        The rate of mean reversion, per year; ``a = kappa·dt``.
+    sigma
+        The standard deviation of the driving fBm after one year.
+    dt
+        Years between observations.
+
+    Returns
+    -------
+    numpy.ndarray
+        The covariance at each lag, in squared levels.
+
+    References
+    ----------
+    Shi, Yu and Zhang (2023b).
+
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> rd.spectra.dfou_autocovariance([0], hurst=0.5, kappa=1, dt=1).round(4)
+    array([0.6321])
+    """
     if checks.number("kappa", kappa, closed=True) == 0:
         return fgn_autocovariance(lag, hurst=hurst, sigma=sigma, dt=dt)
     variance = _variance(hurst, sigma, dt)
