@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import roughdist as rd
 from roughdist.estimators.table import METHODS
 
+pytestmark = pytest.mark.filterwarnings("ignore::roughdist.DataWarning")
 DAYS = 190
 BASE = rd.simulate.fou(DAYS, hurst=0.2, kappa=10, assets=4)
 
@@ -20,10 +21,20 @@ def momentum(window, horizon):
     return window[-1] + 0.01 * horizon * (window[-1] - window[0]), 0.5
 
 
-EVERY_MODEL = ["fbm", "fou", "rfsv", "log_har", "har", "naive", "combination", momentum]
+EVERY_MODEL = ["fbm", "fou", "rfsv", "log_har", "har", "naive", "ewma", "combination", momentum]
 DATED = {
     "rolling": partial(rd.rolling, methods=["whittle", "cof", "fou_whittle"], windows=[64, 90]),
     "rolling, thinned": partial(rd.rolling, methods=["ml", "gph"], windows=70, step=7),
+    "rolling, cleaned": lambda panel: rd.rolling(
+        rd.clean(panel), methods=["ml", "whittle_cosine"], windows=80, errors="robust"
+    ),
+    "rolling, noise": partial(
+        rd.rolling, methods=["fou_cosine", "fou_noise", "scaling", "dfa"], windows=100, step=3
+    ),
+    "lr_test, noise": partial(rd.lr_test, estimator="fou_noise", windows=100, null="shared"),
+    "backtest, cleaned": partial(
+        rd.backtest, models=["fbm", "log_har"], window=80, horizons=3, clean=True, target="average"
+    ),
     "bianchi": partial(rd.bianchi, windows=[10, 30], calibration=70, refit=9),
     "lr_test": partial(rd.lr_test, windows=100, step=30, draws=19),
     "lr_test, shared": partial(rd.lr_test, windows=100, null="shared", draws=19),
@@ -32,6 +43,9 @@ DATED = {
 }
 WHOLE = {
     "fit": partial(rd.fit, methods=["whittle", "ml", "cof", "fou_whittle", "local_whittle"]),
+    "fit, robust": partial(rd.fit, methods=["ml", "fou_cosine", "fou_noise"], errors="robust"),
+    "fit, others": partial(rd.fit, methods=["dfa", "rescaled_range", "variogram_noise", "gmm"]),
+    "lr_test, cosine": partial(rd.lr_test, estimator="fou_cosine", draws=39),
     "bianchi, full": partial(rd.bianchi, scale="full"),
     "lr_test, whole": partial(rd.lr_test, draws=39),
     "lr_test, whole and shared": partial(rd.lr_test, draws=39, null="shared"),
