@@ -221,11 +221,11 @@ class BacktestPlan(Plan):
         `origins` has each window's row and last date. A variable with no plane is left out.
         """
         planes["nobs"][windows.cells] = windows.samples.lengths
-        refits, which, long_gap = self._refits(series, windows)
+        refits, which, doubts = self._refits(series, windows)
         unfit = screen(windows.samples, self.window)
         unfit = np.where(unfit, unfit, screen(refits, self.window)[which])
         usable = np.flatnonzero(unfit == 0)
-        planes["flags"][..., windows.cells] = unfit | long_gap
+        planes["flags"][..., windows.cells] = unfit | doubts
         if len(usable) == 0:
             return
         kept, which = np.unique(which[usable], return_inverse=True)
@@ -239,7 +239,7 @@ class BacktestPlan(Plan):
         )
         cells = windows.cells[usable]
         for i, columns in enumerate(forecast(task, self.models)):
-            columns["flags"] |= long_gap[usable, None]
+            columns["flags"] |= doubts[usable, None]
             for name in columns.keys() & planes.keys():
                 plane = planes[name] if name.endswith("coefficients") else planes[name][i]
                 for lead in np.ndindex(plane.shape[:-1]):
@@ -248,13 +248,13 @@ class BacktestPlan(Plan):
     def _refits(self, series: list[Series], windows: Windows) -> tuple[Samples, Array, Array]:
         """The windows to fit, the one in force at each origin, and the origins' gap flags."""
         if self.refit == 1:
-            return windows.samples, np.arange(len(windows.samples)), windows.long_gap
+            return windows.samples, np.arange(len(windows.samples)), windows.doubts
         parts, which, gaps, done = [], [], [], 0
         for one in series:
             samples, own = one.refits(self.window, self.refit)
             parts.append(samples)
             which.append(own + done)
-            gaps.append(np.broadcast_to(one.long_gap(samples.starts[own], one.ends), len(own)))
+            gaps.append(np.broadcast_to(one.doubts(samples.starts[own], one.ends), len(own)))
             done += len(samples)
         return Samples.joined(parts), np.concatenate(which), np.concatenate(gaps)
 

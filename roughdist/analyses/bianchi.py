@@ -9,6 +9,7 @@ import xarray as xr
 
 from roughdist import checks
 from roughdist.analyses.engine.evaluate import evaluate
+from roughdist.analyses.engine.inputs import PanelLike
 from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.tile import Reach, Series, Tile
 from roughdist.arrays import Array, Columns
@@ -25,7 +26,7 @@ from roughdist.estimators.samples import BATCH_VALUES, Samples
 
 
 def bianchi(
-    panel: Any,
+    panel: PanelLike,
     *,
     windows: Sequence[int] | int = (30,),
     lag: int = 1,
@@ -39,19 +40,41 @@ def bianchi(
     """The local Hurst exponent H(t) of Bianchi (2005), eq. 7, from `windows` + 1 observations.
 
     ``H = (ln K − ln(S/E_k)/k) / ln((n−1)/q)``, where S is the window's mean of
-    ``|y_{j+q} − y_j|^k``, q is `lag`, k is `power` and ``E_k = E|N(0,1)|^k``. It measures local
-    variation alone, so a change in the volatility of volatility moves it too.
+    ``|y_{j+q} − y_j|^k`` and ``E_k = E|N(0,1)|^k``. It measures local variation alone, so a
+    change in the volatility of volatility moves it too.
 
-    `scale` sets K and n:
+    Parameters
+    ----------
+    panel
+        Levels (log volatility or log price), as for `fit`.
+    windows
+        Lengths of the window, in the asset's own steps.
+    lag, power
+        q and k of the formula.
+    scale
+        How K and n are set. "trailing" takes them from `whittle` on earlier observations, and
+        sees no future. "full" takes them from `whittle` on the whole series. "paper" follows
+        the paper's Remark 3.7, which suits log prices. A number is K itself.
+    length
+        n, when `scale` is a number. By default it is the series' length, which sees the future.
+    calibration, refit
+        A "trailing" scale is fitted to the last `calibration` observations, every `refit`.
+    step
+        Keep every step-th date of the panel, counted from the first.
 
-    - ``"trailing"``: from `whittle` on the last `calibration` observations, refitted every
-      `refit`. It sees no future.
-    - ``"full"``: from `whittle` on the whole series.
-    - ``"paper"``: the paper's Remark 3.7, which suits log prices.
-    - a number: that K, with n the series' length unless `length` is given.
+    Returns
+    -------
+    xarray.Dataset
+        With the dimensions (window, asset, time), and lazy if the panel is: `hurst`, `hurst_se`,
+        `nobs`, `flags` and, if it was estimated, `scale`. A result that sees the future has the
+        attribute `look_ahead`.
 
-    A result that sees the future says so in its `look_ahead` attribute. Returns a Dataset
-    (window, asset, time) of `hurst`, `hurst_se`, `nobs`, `flags` and, if estimated, `scale`.
+    Examples
+    --------
+    >>> import roughdist as rd
+    >>> local = rd.bianchi(rd.simulate.fbm(3000, hurst=0.3), windows=30)
+    >>> round(float(local["hurst"].mean()), 1)
+    0.3
     """
     plan = BianchiPlan(
         windows=windows,
@@ -131,10 +154,10 @@ class BianchiPlan(Plan):
             ]
             local.write(requests, {name: array[j] for name, array in out.items()})
             for (row, one), (_, _, firsts) in pairs:
-                if len(one.holes):
+                if one.doubtful:
                     used: Any = (np.minimum(firsts, one.ends - local.window), one.ends)
-                    used = (0, len(one.levels)) if self.scale in ("full", "paper") else used
-                    out["flags"][j, row, one.slots] |= one.long_gap(*used)
+                    used = (0, len(one.levels) - 1) if self.scale in ("full", "paper") else used
+                    out["flags"][j, row, one.slots] |= one.doubts(*used)
 
     def _whole(self, levels: Array, local: LocalEstimator) -> Scales:
         if self.scale == "full":

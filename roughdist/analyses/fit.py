@@ -197,12 +197,12 @@ class FitPlan(Plan):
 
     def compute(self, tile: Tile) -> Columns:
         out = self.blank(tile)
-        samples, long_gap = tile.whole()
+        samples, doubts = tile.whole()
         for i, estimator in enumerate(self.estimators):
             for name, column in _fitted(estimator, samples, tile).items():
                 out[name][i] = column
         out["nobs"][:] = samples.lengths
-        out["flags"] |= long_gap
+        out["flags"] |= doubts
         return out
 
 
@@ -239,7 +239,7 @@ class RollingPlan(FitPlan):
             windows = Windows(series, window, tile.width)
             for i, estimator in enumerate(self.estimators):
                 fitted = _fitted(estimator, windows.samples, tile, window, windows.cells)
-                fitted["flags"] |= windows.long_gap
+                fitted["flags"] |= windows.doubts
                 for name, column in (fitted | {"nobs": windows.samples.lengths}).items():
                     windows.put(out[name][i, j], column)
         return out

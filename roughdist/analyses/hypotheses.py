@@ -186,9 +186,9 @@ class LrPlan(Plan):
     def compute(self, tile: Tile) -> Columns:
         out = self.blank(tile)
         if self.reach is None:
-            samples, long_gap = tile.whole()
+            samples, doubts = tile.whole()
             tested = self._test(samples, likelihood_ratio.MINIMUM, lambda i: (tile.names[i],))
-            tested["flags"] |= long_gap
+            tested["flags"] |= doubts
             for name, column in tested.items():
                 out[name][:] = column
             return out
@@ -201,7 +201,7 @@ class LrPlan(Plan):
                 return tile.names[row], date_key(dates[column])
 
             tested = self._test(windows.samples, window, key)
-            tested["flags"] |= windows.long_gap
+            tested["flags"] |= windows.doubts
             for name, column in tested.items():
                 windows.put(out[name][j], column)
         return out
@@ -248,9 +248,9 @@ class ConstancyPlan(Plan):
 
     def compute(self, tile: Tile) -> Columns:
         out = self.blank(tile)
-        samples, long_gap = tile.whole()
+        samples, doubts = tile.whole()
         fitted = default_estimator("whittle")(samples, at_least=constancy.MINIMUM)
-        out["nobs"][:], out["flags"][:] = samples.lengths, fitted["flags"] | long_gap
+        out["nobs"][:], out["flags"][:] = samples.lengths, fitted["flags"] | doubts
         for i in np.flatnonzero(np.isfinite(fitted["hurst"])).tolist():
             increments, hurst = np.diff(samples.series(i)), fitted["hurst"][i]
             slope = constancy.slopes(increments[None])[0]

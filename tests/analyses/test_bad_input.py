@@ -56,7 +56,10 @@ def test_absurd_values_never_give_an_unflagged_nan_or_an_infinity(method):
     ("analysis", "variable"),
     [
         (lambda p: rd.lr_test(p, draws=19), "p_value"),
+        (lambda p: rd.lr_test(p, estimator="fou_noise", null="shared"), "p_value"),
         (lambda p: rd.constancy_test(p, draws=19), "p_value"),
+        (lambda p: rd.break_test(p), "p_value"),
+        (lambda p: rd.rolling(p, methods="ml", errors="robust"), "hurst_se"),
         (lambda p: rd.rolling(p), "hurst"),
         (lambda p: rd.bianchi(p), "hurst"),
         (lambda p: rd.bianchi(p, scale=1), "hurst"),

@@ -27,7 +27,6 @@ MISSPELT = [
     "rd.fitt",
     "rd.plot.heatmapp",
     "rd.fit([1.0], method='ml')",
-    "rd.fit('rv.csv')",
     "rd.read_panel('rv.csv', knd='variance')",
     "rd.ingest('rv.csv', 'rv.zarr', knd='variance')",
     "rd.update('results.zarr', 'rv.csv', knd='variance')",

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from roughdist.analyses.engine.noise_advice import rejected_noise
 from roughdist.analyses.engine.own_methods import failed_methods
 from roughdist.errors import some
 from roughdist.flags import Flag
@@ -88,7 +89,7 @@ def floor_of_p_values(result: xr.Dataset) -> Iterator[str]:
 
 
 # The topics that a block of assets can show on its own.
-BY_ASSET: tuple[Topic, ...] = (stale_values, jitter, failed_methods)
+BY_ASSET: tuple[Topic, ...] = (stale_values, jitter, rejected_noise, failed_methods)
 ACROSS_ASSETS: tuple[Topic, ...] = (floor_of_p_values,)
 
 

@@ -32,7 +32,7 @@ class Cleaning:
 
         limit, out = self.spikes or math.inf, np.empty(rows.shape)
         # One layout, and writable, so that the kernel is compiled once.
-        rows = np.require(rows, float, "CW")
+        rows = np.require(rows, float, ["C", "W"])
         clean_rows(rows, limit, _UPWARD_ALLOWANCE * limit, self.stale, out)
         return out
 

@@ -128,7 +128,7 @@ def _as_rows(source: Any) -> Any:
     if getattr(array, "ndim", 0) not in (1, 2):
         raise InputError("an array must have the axes (time) or (asset, time)")
     if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "fiu":
-        array = array.astype(float).filled(np.nan)
+        array = np.ma.filled(array.astype(float), np.nan)
     array = np.asarray(array) if isinstance(array, np.ndarray) else array
     return array[None] if array.ndim == 1 else array
 

@@ -50,7 +50,7 @@ class Series(NamedTuple):
         repeated = np.count_nonzero(self.levels[1:] == self.levels[:-1])
         return bool(len(self.holes) or repeated >= FEWEST_REPEATS)
 
-    def long_gap(self, firsts: Array | int, lasts: Array | int) -> Array:
+    def doubts(self, firsts: Array | int, lasts: Array | int) -> Array:
         """The flags `long_gap` and `stale` of the stretches from `firsts` to `lasts`."""
         flags = Flag.long_gap.where(len(self.holes) and count_within(self.holes, firsts, lasts) > 0)
         if len(repeated := repeats(self.levels)) >= FEWEST_REPEATS:
@@ -213,9 +213,9 @@ class Windows:
         self.cells = np.concatenate(
             [row * width + columns[s.slots] for row, s in enumerate(series)]
         )
-        self.long_gap = np.concatenate(
+        self.doubts = np.concatenate(
             [
-                np.broadcast_to(one.long_gap(part.starts, one.ends), len(part))
+                np.broadcast_to(one.doubts(part.starts, one.ends), len(part))
                 for one, part in zip(series, parts, strict=True)
             ]
         )

@@ -232,7 +232,7 @@ def search(
             for i in range(3):
                 dip[i] = ladder[k, i]
             _descend(dip, np.bool_(True), -1.0, sample, bounds, model, scratch)
-            if dip[3] < least:
+            if -np.inf < dip[3] < least:  # squares that underflow give minus infinity
                 least = dip[3]
                 for i in range(5):
                     found[row, 0, i], found[row, 1, i] = ladder[0, i], dip[i]
