@@ -30,7 +30,7 @@ def local_cluster(stack: contextlib.ExitStack, workers: int, dashboard: bool) ->
     stack.enter_context(dask.config.set(_LESS_MONITORING | {_WORKER_ENVIRONMENT: variables}))
     # Dask sets the workers' variables in this process, each time that it starts one. They are
     # taken back at once as well, since a library that is loaded meanwhile would obey them for good.
-    names = [*variables, "PYTHONHASHSEED"]
+    names = [*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID"]
     stack.enter_context(_variables_restored(names))
     with _variables_restored(names), _interrupts_held(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Creating scratch directories")

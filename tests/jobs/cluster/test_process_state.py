@@ -56,7 +56,8 @@ def test_the_last_task_to_end_gives_the_threads_back(monkeypatch, two_blas_threa
 
 
 def test_a_local_cluster_leaves_the_environment_and_dasks_settings(tmp_path, monkeypatch):
-    for name in ("OMP_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_", "MALLOC_ARENA_MAX", "PYTHONHASHSEED"):
+    allocator = ("MALLOC_TRIM_THRESHOLD_", "MALLOC_ARENA_MAX")
+    for name in ("OMP_NUM_THREADS", *allocator, "PYTHONHASHSEED", "__DASK_PARENT_PID"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("MKL_NUM_THREADS", "3")
 
@@ -68,7 +69,8 @@ def test_a_local_cluster_leaves_the_environment_and_dasks_settings(tmp_path, mon
     before = dict(os.environ), repr(dask.config.get("distributed"))
     study = support.study(backtest={"models": [arenas], "window": 250})
     results = rd.run(study, tmp_path / "out", workers=1, progress=False)
-    assert (dict(os.environ), repr(dask.config.get("distributed"))) == before
+    assert {name for name, _ in os.environ.items() ^ before[0].items()} == set()
+    assert repr(dask.config.get("distributed")) == before[1]
     assert results["backtest"]["forecast"].max() == 1
 
 

@@ -55,6 +55,8 @@ def job(tmp_path):
     @contextlib.contextmanager
     def start(workers=1):
         options = {"env": environment, "start_new_session": True}
+        # A shell's background job ignores Ctrl-C, and so would all that it starts.
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         with support.started([*line, "--workers", workers], tmp_path / "log", **options) as process:
             yield process
 

@@ -28,11 +28,11 @@ def todo_of(plan, old, new):
 
 
 def test_a_new_day_and_a_revision_reach_just_the_windows_that_hold_them():
-    plan, revised = plan_of("rolling", rolling={"windows": 32}), PANEL.copy()
+    plan, revised = plan_of("rolling", rolling={"windows": 64}), PANEL.copy()
     assert todo_of(plan, PANEL[:, :-1], PANEL) == {(0, 9): 15, (1, 9): 15}
     assert todo_of(plan, PANEL, PANEL) == {}
-    revised[3, 70] += 1  # in the windows that end on the days 70 to 101
-    assert todo_of(plan, PANEL, revised) == {(1, 4): 6, (1, 5): 0, (1, 6): 0}
+    revised[3, 70] += 1  # in the windows that end on the days 70 to 133
+    assert todo_of(plan, PANEL, revised) == {(1, 4): 6} | {(1, c): 0 for c in range(5, 9)}
     assert todo_of(plan_of("fit", fit={}), PANEL, revised) == {(1,): 0}
     assert todo_of(plan_of("fit", fit={}), PANEL[:3], PANEL) == {(1,): 0}
 
@@ -57,7 +57,7 @@ BACKTEST = {"models": ["naive"], "window": 20, "horizons": [1, 6], "refit": 4}
 @pytest.mark.parametrize(
     ("name", "tables"),
     [
-        ("rolling", {"rolling": {"windows": 32, "step": 3}}),
+        ("rolling", {"rolling": {"windows": 64, "step": 3}}),
         ("bianchi", {"bianchi": {"windows": 5, "calibration": 64, "refit": 7}}),
         ("bianchi", {"bianchi": {"windows": 5, "scale": "full"}}),
         ("backtest", {"backtest": BACKTEST}),
