@@ -13,8 +13,8 @@ from roughdist.zarr_files.frame import ROOT
 from roughdist.zarr_files.remote import zarr_store
 
 
-def snapshot(store: Store, *, whole: bool) -> tuple["Snapshot", Store]:
-    """The files, and the store that they make up. If `whole`, a missing chunk is an error.
+def snapshot(store: Store, *, whole: bool) -> tuple[Any, Store]:
+    """The files for xarray, and the store that they make up. If `whole`, a missing chunk fails.
 
     A store into which a change was being moved is shown as it will be afterwards.
     """
@@ -77,4 +77,5 @@ class Snapshot(WrapperStore[Any]):
 
 
 def _state(attrs: dict[str, Any]) -> str:
-    return str(attrs.get("moving") or stamp_of(attrs))
+    # An undo moves towards an earlier stamp, whose trees must wait until all its files are back.
+    return f"moving to {attrs['moving']}" if attrs.get("moving") else stamp_of(attrs)
