@@ -158,8 +158,10 @@ class TileMerge:
         # A source's first day has no level of its own, which says nothing against the stored one.
         first_days = has & np.isnan(offered["level"]) & np.isfinite(offered["session_variance"])
         offered["level"] = np.where(first_days, old["level"], offered["level"])
-        compared = [differs(old[name], offered[name]) for name in (self.new_sessions or ["level"])]
-        other = np.logical_or.reduce([*compared, differs(old["level"], offered["level"])])
+        # Where it has prices, its level says nothing either: the source may lack the day before.
+        other = differs(old["level"], offered["level"]) & np.isnan(offered["session_variance"])
+        for name in self.new_sessions or ():
+            other |= differs(old[name], offered[name])
         laid = self._outcome(joins.traded(columns), has, other, span, on_file)
         for name, values in offered.items():
             columns[name][self.given, span] = np.where(laid.changed, values, old[name])
