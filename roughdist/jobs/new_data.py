@@ -148,6 +148,10 @@ class NewData:
         }
         return [f"{title}: {words}." for title, words in named.items() if words]
 
+    def restates_all(self) -> bool:
+        """Whether the source has every stored asset and date."""
+        return all(self.old.get_index(d).isin(self.new.get_index(d)).all() for d in self.old.dims)
+
     def unlabelled(self) -> list[str]:
         """The new assets that lack one of the user's labels."""
         lacking = np.zeros(len(self.panel), bool)

@@ -12,6 +12,7 @@ from roughdist.jobs.cluster.session import Session
 from roughdist.jobs.numerics import other_numerics
 from roughdist.jobs.steps.changed_tiles import Todo
 from roughdist.jobs.steps.compute_tiles import fill_derived, fill_tiles
+from roughdist.jobs.steps.joins import unchecked_joins
 from roughdist.jobs.steps.patch_tiles import Reuse
 from roughdist.jobs.steps.write_frame import make_frame
 from roughdist.jobs.storage.damage import in_threads
@@ -40,6 +41,8 @@ class Revision:
     ) -> None:
         self.store, self.study, self.panel, self.change = store, study, panel, change
         attrs, begun = {"stamp": uuid.uuid4().hex, **attrs}, staged_on(store)
+        if unchecked_joins(store):
+            attrs.setdefault("unchecked_joins", True)
         if begun and begun.change.digest == change.digest:
             attrs |= {key: begun.store.attrs[key] for key in ("stamp", "tile_shapes")}
         root, self._frame = make_frame(study, panel, attrs["tile_shapes"], sessions, attrs)
@@ -50,10 +53,15 @@ class Revision:
 
     def outdated(self, group: str, *, growing: bool = False) -> bool:
         """Whether none of the group's results will do. If `growing`, it may gain variables."""
-        if other_numerics(self.store) or group not in self.store.groups:
+        if other_numerics(self.store) or group not in self.store.groups or self.redated(group):
             return True
         old, new = (_definitions(side, group) for side in (self.store, self.staged))
         return not (old.items() <= new.items() if growing else old == new)
+
+    def redated(self, group: str) -> bool:
+        """Whether the group's dt changes, as "auto" does with the calendar."""
+        sides = (self.store, self.staged)
+        return len({side.attrs["settings"].get(group, {}).get("dt") for side in sides}) > 1
 
     def compute(self, group: str, todo: Todo | None = None, reuse: Reuse | None = None) -> None:
         """Ask for these tiles of a group, or else for all."""

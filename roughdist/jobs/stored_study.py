@@ -31,6 +31,7 @@ def stored_study(
                 f"holds no code. Pass it again with {key}= (--{noun} MODULE:FUNCTION)."
             )
     tables = {name: table for name, table in settings.items() if name != "labels"}
+    tables |= {name: tables[name] | {"dt": "auto"} for name in store.attrs.get("automatic_dt", ())}
     tables["input"] = stored | {"source": source, "end": None}
     given = {key: value for key, value in reading.items() if value is not None}
     study = load_study(with_functions(tables, functions), given)

@@ -30,7 +30,6 @@ from roughdist.analyses.scoring import Scoring
 from roughdist.analyses.sensitivity import SensitivityPlan, larch_sensitivity
 from roughdist.errors import InputError, unknown
 from roughdist.jobs.asset_labels import LABEL_KEYS, with_labels
-from roughdist.jobs.storage.clouds import portable_options
 from roughdist.messages import redact, warn
 from roughdist.panels.inferred import plain_keyword
 from roughdist.panels.options import check_options
@@ -61,10 +60,12 @@ class Study:
     plans: dict[str, Plan]
     scoring: Scoring | None
     chunks: dict[str, int]
-    # The keywords of each analysis whose dt is "auto", until `settled` has seen the dates.
+    # The keywords of each analysis whose dt is "auto", until `dated` has seen the dates.
     undated: dict[str, dict[str, Any]] = field(default_factory=dict)
     # The source of the assets' labels, and how to read it.
     labels: dict[str, Any] = field(default_factory=dict, repr=False)
+    # The analyses whose dt was given as "auto", settled or not.
+    automatic_dt: tuple[str, ...] = ()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -78,8 +79,8 @@ class Study:
             tables["score"] = self.scoring.settings
         return dict(json.loads(json.dumps(tables, default=plain_keyword)))
 
-    def settled(self, panel: xr.DataArray) -> "Study":
-        """The study with "auto" replaced by the panel's dt, and checked against the panel."""
+    def dated(self, panel: xr.DataArray) -> "Study":
+        """The study with "auto" replaced by the panel's dt, and checked against its labels."""
         plans, levels = dict(self.plans), as_panel(panel)
         for name, keywords in self.undated.items():
             with _within(f"[{name}]"):
@@ -87,16 +88,15 @@ class Study:
             plans[name].cleaning = self.plans[name].cleaning
         for plan in plans.values():
             plan.check(levels)
-        steps = dict.fromkeys(plan.dt for plan in plans.values() if plan.dt) or [None]
-        for message in dict.fromkeys(text for dt in steps for text in mistakes(levels, dt)):
-            warn(message)
         return replace(self, plans=plans, undated={})
 
-    def read(self) -> xr.DataArray:
-        first = self.source[0] if isinstance(self.source, list) and self.source else self.source
-        options = portable_options(first, self.reading.get("storage_options"))
-        reading: dict[str, Any] = self.reading | {"storage_options": options or None}
-        return self.labelled(read_panel(self.source, **reading))
+    def settled(self, panel: xr.DataArray) -> "Study":
+        """As `dated`, with a warning of whatever seems wrong with the panel's values."""
+        study, levels = self.dated(panel), as_panel(panel)
+        steps = dict.fromkeys(plan.dt for plan in study.plans.values() if plan.dt) or [None]
+        for message in dict.fromkeys(text for dt in steps for text in mistakes(levels, dt)):
+            warn(message)
+        return study
 
     def labelled(self, panel: xr.DataArray) -> xr.DataArray:
         return with_labels(panel, **self.labels) if self.labels else panel
@@ -198,7 +198,7 @@ def _checked(tables: Mapping[str, Any], label: str, reading: Mapping[str, Any]) 
             checks.choice("key", key, ("asset", "time")): checks.whole(key, size, most=1 << 16)
             for key, size in tables.get("chunks", {}).items()
         }
-    return Study(source, given, plans, scoring, chunks, undated, labels)
+    return Study(source, given, plans, scoring, chunks, undated, labels, tuple(undated))
 
 
 def _scoring(table: Mapping[str, Any], forecasts: Plan) -> Scoring:

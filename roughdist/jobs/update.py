@@ -13,7 +13,6 @@ from distributed import Client
 
 from roughdist import checks
 from roughdist.analyses.backtest import ModelSpec
-from roughdist.analyses.engine.inputs import as_panel
 from roughdist.analyses.fit import MethodLike
 from roughdist.errors import InputError, StoreError, some
 from roughdist.jobs.asset_labels import with_labels
@@ -24,6 +23,7 @@ from roughdist.jobs.new_data import NewData, Survey
 from roughdist.jobs.numerics import other_numerics
 from roughdist.jobs.results import status_of
 from roughdist.jobs.revision import Revision, unfinished
+from roughdist.jobs.steps.joins import unchecked_joins
 from roughdist.jobs.steps.patch_tiles import Reuse
 from roughdist.jobs.steps.read_input import read_input, relabelled, same_labels
 from roughdist.jobs.steps.write_frame import outline
@@ -83,10 +83,10 @@ def update(
     ----------
     store
         The path or URL of a finished store.
-    source, **reading
+    source
         The new data alone, or the whole history again. It is read as the store's input was,
-        without its `end`; keywords of `read_panel` override that. A new date far from the rest is
-        refused, unless `start` or `end` is given.
+        without its `end`. A new date far from the rest is refused, unless `start` or `end` is
+        given.
     blanks
         What becomes of a stored value that the source leaves blank: "keep" it, "erase" it, or,
         with "auto", erase it only inside the span of a series of which the source restates most.
@@ -101,6 +101,8 @@ def update(
         Drop an unfinished update that was begun with other data, rather than refuse.
     client, cluster, workers, storage_options, progress
         As in `run`.
+    **reading
+        Keywords of `read_panel`, which override those of the store's input.
 
     Returns
     -------
@@ -147,8 +149,7 @@ def _update(session: Session | None, store: Store, request: _Request) -> Changes
     data = NewData(store, study, old, reading, request.blanks, request.label)
     data.question_dates(request.keywords)
     data.panel = _labelled(data, request.labels)
-    for plan in study.plans.values():
-        plan.check(as_panel(data.panel))
+    data.study = study = study.dated(data.panel)
     survey = data.survey(session)
     counts, grown = survey.counts, [data.panel.sizes[dim] - old.sizes[dim] for dim in old.dims]
     if counts["passed_over"]:
@@ -158,6 +159,7 @@ def _update(session: Session | None, store: Store, request: _Request) -> Changes
         )
     change = Change("update", f"update from {request.label}", survey.digest)
     idle = not any([*grown, *map(counts.get, _KINDS_OF_CHANGE)]) and same_labels(old, data.panel)
+    idle &= not _checks_old_joins(data)
     _make_way(session, store, data, change, request.discard, idle)
     changes = Changes(grown[0], grown[1], counts["added"], counts["revised"], counts["erased"], {})
     if idle:
@@ -217,6 +219,19 @@ def _labelled(data: NewData, given: Any) -> xr.DataArray:
     return data.panel
 
 
+def _checks_old_joins(data: NewData) -> bool:
+    """Whether the source settles a doubt about the stored panel. One that stays is warned of."""
+    if not unchecked_joins(data.store):
+        return False
+    if not data.restates_all():
+        warn(
+            f"{data.store.place} was updated by the first release of roughdist, which joined new "
+            "returns to the stored ones wrongly unless it was given the whole history. Its panel "
+            "and results may be wrong: update it once with the whole history"
+        )
+    return data.restates_all()
+
+
 def _make_way(
     session: Session | None, store: Store, data: NewData, change: Change, discard: bool, idle: bool
 ) -> None:
@@ -256,6 +271,8 @@ def _revision(
         "inferred": inferred,
         "panel_checksums": {str(i): tile.checksum for i, tile in enumerate(survey.tiles)},
     }
+    if unchecked_joins(store) and data.restates_all():
+        attrs["unchecked_joins"] = False
     revision = Revision(store, study, data.panel, change, attrs, sessions=data.join == "overnight")
     if revision.outdated("panel") or len(data.times.new) > len(data.times.old):
         revision.compute("panel")
@@ -270,5 +287,20 @@ def _revision(
             revision.compute(name)
         else:
             revision.compute(name, survey.todo[name], Reuse(store.tiled(name), plan.coords, [plan]))
-    redefined = f"This roughdist defines {some(outdated)} otherwise, so those are recomputed whole."
-    return revision, [other_numerics(store) or redefined] if outdated else []
+    return revision, _reasons(revision, outdated)
+
+
+def _reasons(revision: Revision, outdated: list[str]) -> list[str]:
+    """Why these analyses are computed whole."""
+    if outdated and (numerics := other_numerics(revision.store)):
+        return [numerics]
+    redated = [name for name in outdated if revision.redated(name)]
+    causes = {
+        "The new dates change the automatic dt of {}": redated,
+        "This roughdist defines {} otherwise": [name for name in outdated if name not in redated],
+    }
+    return [
+        f"{cause.format(some(names))}, so those are recomputed whole."
+        for cause, names in causes.items()
+        if names
+    ]

@@ -149,7 +149,8 @@ def test_noise_is_not_news(method):
 def labelled_by(tmp_path, text):
     (tmp_path / "sectors.csv").write_text(text)
     tables = {"input": {"source": PANEL[:3].reset_coords(drop=True)}, "fit": {}}
-    return load_study(tables | {"labels": {"source": str(tmp_path / "sectors.csv")}}).read()
+    study = load_study(tables | {"labels": {"source": str(tmp_path / "sectors.csv")}})
+    return study.labelled(study.source)
 
 
 def test_a_study_takes_labels_from_a_table(tmp_path):

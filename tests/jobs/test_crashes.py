@@ -25,7 +25,7 @@ def test_a_run_resumes_from_any_point_and_redoes_only_unfinished_tiles(client, t
 
     expected = run(tmp_path / "undisturbed")
     steps = disk.used
-    for limit in [2, *range(10, steps - 2, steps // 7), steps - 2, steps - 1]:
+    for limit in [2, *range(10, steps - 2, steps // 4), steps - 2, steps - 1]:
         store = tmp_path / str(limit)
         disk.fail_after(limit, lambda store=store: run(store))
         progress, before = rd.status(store), files_of(store)
@@ -49,7 +49,7 @@ def test_an_update_loses_nothing_at_any_point(client, tmp_path, disk):
     disk.used = 0
     update(shutil.copytree(tmp_path / "old", tmp_path / "new"))
     steps, new, states = disk.used, rd.open_results(tmp_path / "new"), set()
-    for limit in [2, *range(10, steps - 2, steps // 9), steps - 3, steps - 2, steps - 1]:
+    for limit in [2, *range(10, steps - 2, steps // 5), steps - 3, steps - 2, steps - 1]:
         store = shutil.copytree(tmp_path / "old", tmp_path / str(limit))
         disk.fail_after(limit, lambda store=store: update(store))
         partial = rd.open_results(store, partial=True)

@@ -1,9 +1,13 @@
+import errno
+import math
+
 import numpy as np
 import pytest
 from support import PANEL, files_of, study
 
 import roughdist as rd
 from roughdist.jobs.extension import other_settings
+from roughdist.jobs.storage.writer import TileWriter
 from roughdist.jobs.study import load_study
 
 FIRST = {"fit": {}, "rolling": {"windows": [64]}}
@@ -73,9 +77,18 @@ def test_an_updated_store_is_extended_from_its_own_panel(stored):
 
 
 @pytest.mark.slow
-def test_an_extension_resumes_after_a_crash(stored, disk):
+def test_an_extension_resumes_after_a_crash(stored, disk, monkeypatch):
+    write, room = TileWriter.__call__, iter(range(4))
+
+    def four_tiles(writer, tile, columns):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(writer, tile, columns)
+
     stored.run(study(fit={}))
-    disk.fail_after(35, lambda: stored.run(study(**FIRST), extend=True))
+    with monkeypatch.context() as patch:
+        patch.setattr(TileWriter, "__call__", four_tiles)
+        disk.fail_after(math.inf, lambda: stored.run(study(**FIRST), extend=True))
     done, total = rd.status(stored.store).tiles["rolling"]
     assert 0 < done < total
     assert list(rd.open_results(stored.store, partial=True).children) == ["fit", "panel"]

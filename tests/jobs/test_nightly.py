@@ -12,12 +12,19 @@ from roughdist.jobs.study import ANALYSES
 from roughdist.panels.option_checks import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::roughdist.DataWarning")
+
+
+def variance_ratio(levels):
+    return np.log2(np.var(levels[2:] - levels[:-2]) / np.var(np.diff(levels))) / 2
+
+
 ASSETS = ["AAA", "BBB", "CCC"]
 FORECASTS = {"window": 80, "horizons": [1, 4]}
 TABLES = {
     "clean": {},
-    "fit": {"methods": ["whittle", "cof"]},
-    "rolling": {"windows": [40, 64], "step": 3},
+    "fit": {"methods": ["whittle", "ml"], "errors": "robust", "dt": "auto"},
+    "rolling": {"methods": ["whittle", variance_ratio], "windows": [64, 90], "step": 3},
+    "rolling, robust": {"methods": ["ml"], "windows": [64], "errors": "robust", "dt": "auto"},
     "bianchi": {"calibration": 64, "refit": 5},
     "lr_test": {"draws": 19, "windows": [100], "null": "shared", "step": 7},
     "constancy_test": {"draws": 19},
@@ -28,7 +35,7 @@ TABLES = {
 }
 # Each input, with the analyses beside `fit` that it is put through.
 CASES = {
-    "variance": ({"kind": "variance"}, ["clean", "backtest"]),
+    "variance": ({"kind": "variance"}, ["clean", "backtest", "rolling, robust"]),
     "volatility": ({"kind": "volatility"}, ["lr_test"]),
     "log-variance": ({"kind": "log-variance"}, ["forecast", "break_test"]),
     "log-volatility": ({"kind": "log-volatility"}, ["constancy_test"]),
@@ -60,8 +67,7 @@ def history(kind, days, rng):
         bar = {"low": ends[0] / (1 + volatility), "high": ends[1] * (1 + volatility)}
         return table.assign(open=price, close=price * np.exp(returns), **bar)
     values = {
-        "variance": volatility**2
-        * (rng.random(len(table)) > 0.02),  # with zeros, which are dropped
+        "variance": volatility**2 * (rng.random(len(table)) > 0.02),  # zeros are dropped
         "volatility": volatility,
         "log-variance": 2 * np.log(volatility),
         "log-volatility": np.log(volatility),
@@ -98,15 +104,18 @@ def check(stored, case, analyses, seed):
         return path
 
     def study(rows):
-        tables = {name: TABLES[name] for name in ("fit", *analyses)}
+        tables = {name.split(",")[0]: TABLES[name] for name in ("fit", *analyses)}
         chunks = {"asset": 2, "time": int(rng.choice([48, 100, 300]))}
-        return {"input": {"source": as_file(rows), **reading}, "chunks": chunks, **tables}
+        tables |= {"chunks": chunks, "labels": {"source": sectors}}
+        return {"input": {"source": as_file(rows), **reading}, **tables}
 
+    sectors = stored.folder / "sectors.csv"
+    sectors.write_text("ticker,sector\nAAA,oil\nBBB,gas\nCCC,coal\n")
     first, *later = nights(table, rng)
     stored.run(study(first))
     for path in map(as_file, later):
-        stored.update(path)
-    assert not stored.update(path).tiles
+        stored.update(path, methods=variance_ratio)
+    assert not stored.update(path, methods=variance_ratio).tiles
     stored.assert_as_from_scratch(study(table))
 
 
@@ -118,4 +127,4 @@ def test_any_split_into_nightly_files_gives_the_store_of_a_run_from_scratch(stor
 
 def test_every_kind_and_every_analysis_takes_part():
     assert {reading["kind"] for reading, _ in CASES.values()} == set(KINDS)
-    assert {"fit"}.union(*(analyses for _, analyses in CASES.values())) == set(ANALYSES)
+    assert {"fit"}.union(*(analyses for _, analyses in CASES.values())) >= set(ANALYSES)

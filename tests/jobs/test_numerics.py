@@ -106,6 +106,22 @@ def test_a_new_flag_is_noticed_by_itself_and_a_later_release_is_refused(stored):
         stored.update(PANEL)
 
 
+@pytest.mark.filterwarnings("error:.*first release")
+def test_returns_that_the_first_release_joined_are_doubted_until_restated(stored):
+    def as_released(attrs, _):
+        del attrs["numerics"]
+        attrs["revision"] = 1
+
+    returns = PANEL.diff("time").T.to_pandas() / 50
+    stored.run({"input": {"source": returns[:-3], "kind": "log-return"}, "fit": {}})
+    edit_root(stored.store, as_released)
+    for source in (returns[-3:-2], returns[-2:-1], returns[:-1][["A"]]):
+        with pytest.warns(rd.DataWarning, match="first release.*once with the whole history"):
+            stored.update(source)
+    assert stored.update(returns[:-1]).revised == 0
+    assert stored.update(returns[-1:]).new_dates == 1
+
+
 def test_a_store_without_prices_asks_once_for_the_day_before(stored):
     days = PANEL["time"].values[:40, None] + np.timedelta64(10, "h")
     stamps = (days + np.arange(6) * np.timedelta64(5, "m")).ravel()

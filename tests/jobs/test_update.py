@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 import support
+import xarray as xr
 from support import PANEL, assert_same_results, files_of, study, write_variances
 
 import roughdist as rd
@@ -126,6 +127,7 @@ def test_data_of_another_quantity_are_refused(stored, finished):
 def test_scores_cut_by_year_gain_the_new_year(stored):
     tables = {"backtest": {"models": ["fbm", "naive"], "window": 64, "horizons": 1}}
     tables["score"] = {"periods": "year", "hurst_bins": [0.2]}
+    tables["chunks"] = {"asset": 5}
     stored.run(study(PANEL[:, :250], **tables))
     stored.update(PANEL)
     results = rd.open_results(stored.store)
@@ -246,6 +248,19 @@ def test_the_store_keeps_the_time_step_that_it_found(stored):
     stored.update(weeks[:, -1:])
     assert stored.results().attrs["settings"]["fit"]["dt"] == 1 / 52
     stored.assert_as_from_scratch(study(weeks, fit={"dt": 1 / 52}))
+
+
+def test_an_automatic_time_step_follows_the_calendar(stored):
+    first = PANEL["time"].values[0]
+    coin = rd.simulate.fbm(420, hurst=0.2, assets=["COIN"]).reset_coords(drop=True)
+    coin = coin.assign_coords(time=first + np.arange(420).astype("m8[D]")).assign_attrs(PANEL.attrs)
+    both = xr.concat([PANEL[:2].reset_coords(drop=True), coin], "asset", join="outer")
+    tables = {"fit": {"dt": "auto"}, "rolling": {"windows": [64]}}
+    stored.run(study(PANEL[:2], **tables))
+    assert "change the automatic dt of fit, so" in str(stored.update(coin))
+    settings = stored.results().attrs["settings"]
+    assert (settings["fit"]["dt"], settings["rolling"]["dt"]) == (1 / 365, 1 / 252)
+    stored.assert_as_from_scratch(study(both, **tables))
 
 
 def test_log_prices_from_another_origin_are_refused(stored):

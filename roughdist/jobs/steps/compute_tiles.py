@@ -67,7 +67,8 @@ def fill_tiles(
     for name, plan in study.plans.items():
         shape = store.tile_shape(name)
         panel = Panel(lazily(store.level, asset=shape[0]), assets, times, labels.attrs["quantity"])
-        writer, submitted = TileWriter(store, store.tiled(name)), {}
+        writer = TileWriter(store, store.tiled(name))
+        submitted: dict[Future, Index] = {}
         if whole.get(name):
             submitted |= _submit_whole(session, writer, plan, panel, shape, list(whole[name]))
         if patched and name in patched:
@@ -120,8 +121,8 @@ def _submit_patches(
     reuse: Reuse,
     todo: Todo,
 ) -> dict[Future, Index]:
-    patcher, submitted = Patcher(writer, plan, reuse), {}
-    stamps = len(panel.times[:: plan.step])
+    patcher, stamps = Patcher(writer, plan, reuse), len(panel.times[:: plan.step])
+    submitted: dict[Future, Index] = {}
     for kept in sorted(set(todo.values())):
         tiles = [tile for tile in todo if todo[tile] == kept]
         # Each column of tiles is cut where its new dates begin.
@@ -172,7 +173,7 @@ def _describe(plan: Plan, panel: Panel, shape: Index, tile: Index) -> str:
 
 def _notes(place: Place) -> Iterator[str]:
     """What the tiles had to say, once for each topic."""
-    keys, notes = sorted(place.keys(NOTES)), {}
+    keys, notes = sorted(place.keys(NOTES)), dict[str, str]()
     for key in reversed(keys[:_NOTES_READ]):
         notes |= json.loads(place.get(key) or b"{}")
     discard(place, set(keys))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from roughdist.arrays import Array, Columns
+from roughdist.jobs.storage.store import Store
 from roughdist.panels.measures.daily import to_levels
 
 SUMMED_KINDS = ("return", "log-return")
@@ -13,6 +14,18 @@ SESSION_VARIABLES = {
     "first_price": {"long_name": "first price of the session", "units": "price"},
     "last_price": {"long_name": "last price of the session", "units": "price"},
 }
+
+
+def unchecked_joins(store: Store) -> bool:
+    """Whether the panel may be wrong where the first release joined an update to it.
+
+    That release restarted a sum of returns with each file, and lost the overnight return.
+    """
+    attrs = store.attrs
+    if "numerics" in attrs:
+        return bool(attrs.get("unchecked_joins"))
+    summed = store.level.metadata["attributes"].get("kind") in SUMMED_KINDS
+    return attrs["revision"] > 0 and bool(summed or attrs["settings"]["input"].get("overnight"))
 
 
 def returns_of(levels: Array) -> Array:

@@ -66,6 +66,7 @@ def make_frame(
         "numerics": NUMERICS,
         "groups": list(groups),
         "settings": study.settings,
+        "automatic_dt": list(study.automatic_dt),
         "tile_shapes": shapes,
         "versions": _versions(),
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
