@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from roughdist.arrays import Array, Columns
-from roughdist.estimators.samples import Samples, gather
+from roughdist.estimators.samples import Samples
 from roughdist.flags import Flag
 from roughdist.forecasts.target import trailing_mean
 from roughdist.forecasts.task import Task
@@ -58,11 +58,7 @@ def _flat(task: Task, forecast: Array, past: Array, skipped: int) -> Columns:
 
 def log_har(task: Task) -> Columns:
     """A direct regression of the outcome on the 1, 5 and 22-day means of y, within the window."""
-
-    def spread(target: Array, fitted: Array) -> Array:
-        return target - fitted
-
-    fitted = _har(task, lambda levels: levels, spread)
+    fitted = _har(task, lambda levels: levels)
     fitted["log_har_coefficients"] = fitted.pop("coefficients")
     return fitted
 
@@ -90,51 +86,38 @@ def har(task: Task) -> Columns:
     return fitted | {"variance_forecast": variance, "forecast": np.log(variance) / 2}
 
 
-def _regressors(
-    samples: Samples, transform: Callable[[Array], Array], spans: tuple[int, ...] = HAR_SPANS
-) -> list[Samples]:
-    """The trailing means, as samples that run from the window's 22nd level to its last."""
-    values = transform(samples.values)
-    starts, lengths = samples.starts + HAR_SPANS[-1] - 1, samples.lengths - HAR_SPANS[-1] + 1
-    return [Samples(trailing_mean(values, span), starts, lengths) for span in spans]
+def _regressors(levels: Array, transform: Callable[[Array], Array]) -> Array:
+    """The trailing means, a row a span."""
+    values = transform(levels)
+    return np.array([trailing_mean(values, span) for span in HAR_SPANS])
 
 
 def _har(
-    task: Task, transform: Callable[[Array], Array], errors: Callable[[Array, Array], Array]
+    task: Task,
+    transform: Callable[[Array], Array],
+    errors: Callable[[Array, Array], Array] | None = None,
 ) -> Columns:
-    regressors = _regressors(task.refits, transform)
-    outcomes = [_regressors(task.outcomes(h), transform, (1,))[0] for h in task.horizons]
+    """`errors` turns outcomes and fitted values into errors, if those are not the residuals."""
+    from roughdist.forecasts.har_regression import least_squares
 
-    def regress(index: Array) -> Columns:
-        design = np.stack([regressor.rows(index) for regressor in regressors], axis=1)
-        coefficients = np.empty((len(index), len(task.horizons), len(HAR_TERMS)))
-        spread = np.empty(coefficients.shape[:2])
-        for i, h in enumerate(task.horizons):
-            target = outcomes[i].rows(index)[:, h:]
-            coefficients[:, i], fitted = _least_squares(design[:, :, :-h], target)
-            residuals = errors(target, fitted)
-            spread[:, i] = np.sqrt(np.vecdot(residuals, residuals) / (target.shape[1] - 4))
-        return {"coefficients": coefficients, "forecast_sd": spread}
-
-    batches = (index for index, _ in task.refits.batches())
-    fitted = task.held(gather(len(task.refits), ((index, regress(index)) for index in batches)))
-    latest = [r.values[r.starts + r.lengths - 1] for r in _regressors(task.origins, transform)]
+    regressors = _regressors(task.refits.values, transform)
+    starts = task.refits.starts + HAR_SPANS[-1] - 1
+    coefficients = np.empty((len(starts), len(task.horizons), len(HAR_TERMS)))
+    spread = np.empty(coefficients.shape[:2])
+    for i, h in enumerate(task.horizons):
+        outcomes = np.array(transform(task.outcomes(h).values)[h:])
+        pairs = task.window - HAR_SPANS[-1] + 1 - h
+        found = least_squares(regressors, outcomes, starts, pairs)
+        coefficients[:, i], squares = found[:, :-1], found[:, -1]
+        if errors:
+            lengths = np.full(len(starts), pairs)
+            for index, rows in Samples(outcomes, starts, lengths).batches():
+                design = np.stack([Samples(r, starts, lengths).rows(index) for r in regressors], 1)
+                misses = errors(rows, found[index, :1] + (found[index, None, 1:-1] @ design)[:, 0])
+                squares[index] = np.vecdot(misses, misses)
+        spread[:, i] = np.sqrt(squares / (pairs - len(HAR_TERMS)))
+    fitted = task.held({"coefficients": coefficients, "forecast_sd": spread})
+    latest = _regressors(task.origins.values, transform)[:, task.origins.starts + task.window - 1]
     today = np.column_stack([np.ones(len(task.origins)), *latest])
     forecast = np.vecdot(fitted["coefficients"], today[:, None])
     return fitted | {"forecast": forecast, "flags": Flag.not_converged.where(np.isnan(forecast))}
-
-
-def _least_squares(design: Array, target: Array) -> tuple[Array, Array]:
-    """Coefficients, intercept first, and fitted values; NaN where the regressors are collinear."""
-    centre, level = design.mean(axis=2), target.mean(axis=1, keepdims=True)
-    centred = design - centre[..., None]
-    gram = np.vecdot(centred[:, :, None], centred[:, None])
-    norms = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
-    correlation = gram / (norms[:, :, None] * norms[:, None])
-    singular = ~(np.linalg.det(correlation) > 1e-12)
-    correlation[singular] = np.eye(len(HAR_SPANS))
-    right = np.vecdot(centred, (target - level)[:, None]) / norms
-    slopes = np.linalg.solve(correlation, right[..., None])[..., 0] / norms
-    slopes[singular] = np.nan
-    intercept = level - np.vecdot(slopes, centre)[:, None]
-    return np.hstack([intercept, slopes]), level + (slopes[:, None] @ centred)[:, 0]
