@@ -124,7 +124,9 @@ class Answers:
     def sectors(self) -> dict[str, pd.DataFrame]:
         """For each grouping, its groups' quartiles of H, the roughest first."""
         found, estimates = {}, self.grouped_estimates
-        for name in self.groupings if estimates is not None else ():
+        if estimates is None:
+            return {}
+        for name in self.groupings:
             frame = self.by_group(estimates, name).reset_coords(drop=True).to_dataframe()
             frame = frame[frame["count"] > 0].sort_values("median", kind="stable")
             if len(frame) > 1:

@@ -6,14 +6,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from roughdist.estimators.numerics.chebyshev import HURST
 from roughdist.flags import Flag
 from roughdist.inference.scores import NORMAL_95
 from roughdist.messages import counted
 from roughdist.panels.panel import describe_reading
 from roughdist.reports import headlines, text, verdicts
 from roughdist.reports.answers import Answers
-from roughdist.reports.tables import discoveries
-from roughdist.reports.verdicts import CLAIMS, LEVEL, family_of, on_bound, settings_of
+from roughdist.reports.tables import discoveries, untested
+from roughdist.reports.verdicts import (
+    CLAIMS,
+    LEVEL,
+    family_of,
+    in_median,
+    odds,
+    on_bound,
+    settings_of,
+)
 
 TOPICS = {
     "market": "H now",
@@ -105,12 +114,11 @@ def _chance(statistic: float, p: float) -> str:
     """What the Diebold-Mariano test makes of a lead. A negative statistic favours the model."""
     if np.isnan(p):
         return "on too few dates to test"
-    odds = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
     if p > LEVEL:
-        return f"which may be chance ({odds})"
+        return f"which may be chance ({odds(p)})"
     if statistic < 0:
-        return f"which is more than chance ({odds})"
-    return f"but the test, which weighs the assets by their dates, finds it worse ({odds})"
+        return f"which is more than chance ({odds(p)})"
+    return f"but the test, which weighs the assets by their dates, finds it worse ({odds(p)})"
 
 
 def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
@@ -120,20 +128,24 @@ def _fits(fits: xr.Dataset, quantity: str) -> Iterator[str]:
     # LARCH's H is the memory of squared returns, and says nothing of roughness.
     larch = [method for method in by_method if family_of(method) == "LARCH"]
 
+    alone = fits.sizes["asset"] == 1
+
     def outcome(method: str) -> str:
+        if alone:
+            return _lone_outcome(by_method[method])
         if method in medians:
             return f"the median is {medians[method]:.3f} by {method}{_left_out(by_method[method])}"
         return f"{method} gives no median, since {_unusable(by_method[method])}"
 
     if (lead := verdicts.leading_method(fits)) not in larch:
-        yield from _leading_fit(by_method[lead], quantity)
+        yield from (_lone_fit if alone else _leading_fit)(by_method[lead], quantity)
         noisy = [method for method in by_method if method in _NOISE_AWARE and method != lead][:1]
         yield from (f"Allowing for measurement noise, {outcome(method)}." for method in noisy)
         compared = medians.drop(larch, errors="ignore")
         if len(compared) > 1 and not set(compared.index) <= {lead, *noisy}:
             yield (
-                f"Across methods, the median runs from {compared.min():.3f} ({compared.idxmin()}) "
-                f"to {compared.max():.3f} ({compared.idxmax()})."
+                f"Across methods, {'H' if alone else 'the median'} runs from {compared.min():.3f} "
+                f"({compared.idxmin()}) to {compared.max():.3f} ({compared.idxmax()})."
             )
     for method in larch:
         yield f"LARCH's H measures the memory of squared returns, not roughness: {outcome(method)}."
@@ -167,17 +179,42 @@ def _leading_fit(fits: xr.Dataset, quantity: str) -> Iterator[str]:
         yield f"{counted(unfitted, 'asset')} could not be fitted by {method}; the flags say why."
 
 
+def _lone_fit(fit: xr.Dataset, quantity: str) -> Iterator[str]:
+    asset, hurst, error = (fit[name].item() for name in ("asset", "hurst", "hurst_se"))
+    if np.isnan(hurst):
+        yield f"{asset} could not be fitted by {fit['estimator'].item()}; the flags say why."
+        return
+    said = f"For the {quantity.removeprefix('the ')} of {asset} over the whole sample, "
+    said += f"{_lone_outcome(fit)}."
+    if np.isfinite(error) and _usable(fit):
+        low, high = hurst - NORMAL_95 * error, hurst + NORMAL_95 * error
+        place = "lies below" if high < 0.5 else "lies above" if low > 0.5 else "includes"
+        said += f" The 95% interval, {low:.3f} to {high:.3f}, {place} the 0.5 of a random walk"
+        said += ", which means rough." if high < 0.5 else "."
+    yield said
+
+
+def _lone_outcome(fit: xr.Dataset) -> str:
+    method, hurst = fit["estimator"].item(), fit["hurst"].item()
+    if np.isnan(hurst):
+        return f"{method} gives no estimate"
+    doubt = ", but that fit ends on a bound of its search" * on_bound(fit).item()
+    return f"H is {hurst:.3f} by {method}{doubt}"
+
+
 def _usable(fits: xr.Dataset) -> xr.Dataset | None:
-    """The fits that are not on a bound, unless they are too few to stand for the rest."""
-    kept = (fits["hurst"].notnull() & ~on_bound(fits)).values
-    enough = kept.any() and kept.sum() >= on_bound(fits).sum()
-    return fits.isel(asset=kept) if enough else None
+    kept = in_median(fits["hurst"].values, on_bound(fits).values)
+    return fits.isel(asset=kept) if kept.any() else None
 
 
 def _unusable(fits: xr.Dataset) -> str:
     if not (fitted := int(fits["hurst"].count())):
         return "it could fit no asset"
-    return f"it ends on a bound for {int(on_bound(fits).sum()):,} of {counted(fitted, 'asset')}"
+    bound, least = on_bound(fits), HURST.bounds[0]
+    said = f"it ends on a bound for {int(bound.sum()):,} of {counted(fitted, 'asset')}"
+    if roughest := int((bound & np.isclose(fits["hurst"], least)).sum()):
+        said += f" ({roughest:,} of them at H = {least:g}, the roughest that it allows)"
+    return said
 
 
 def _left_out(fits: xr.Dataset) -> str:
@@ -194,9 +231,15 @@ def _test(test: xr.Dataset, claim: str) -> Iterator[str]:
     q = test["q_value"].values
     found, alone = (q <= LEVEL).sum(), (test["p_value"].values <= LEVEL).sum()
     blind_spot = verdicts.blind_spot(test.attrs["analysis"], test) if alone else ""
-    yield f"{discoveries(q, claim)} {blind_spot}".strip()
+    yield f"{discoveries(test['q_value'].to_series(), claim)} {blind_spot}".strip()
     if alone > found:
         yield (
             f"Taken one at a time, {alone:,} would pass at the 5% level, where chance alone gives "
             f"about {LEVEL * np.isfinite(q).sum():,.1f}."
         )
+    if bound := int((test["flags"] & Flag.at_bound.value > 0).sum()):
+        yield (
+            f"For {counted(bound, 'asset')}, the fBm of the null ends on a bound of its search "
+            "(the flag at_bound), so the p-value is less sure."
+        )
+    yield from untested(test["q_value"])

@@ -12,7 +12,7 @@ from roughdist.inference.scores import NORMAL_95
 from roughdist.messages import counted
 from roughdist.reports.answers import MOVERS_OVER, Answers
 from roughdist.reports.figures import method_of
-from roughdist.reports.tables import discoveries, meaning_of
+from roughdist.reports.tables import discoveries, meaning_of, untested
 from roughdist.reports.text import cell
 from roughdist.reports.verdicts import CLAIMS, LEVEL, on_bound, settings_of
 
@@ -72,7 +72,11 @@ def movers(answers: Answers) -> Iterator[str]:
     span = f"Over the last {counted(-(-MOVERS_OVER // step) * step, answers.step)}"
     news, judged = moves[moves["q_value"] <= LEVEL], int(moves["q_value"].count())
     named = [f"{asset} ({change:+.3f})" for asset, change in moves["change"].items()]
-    if len(news):
+    if judged == len(moves) == 1:
+        change, verdict = moves["change"].item(), "more than" if len(news) else "within"
+        moved = f"the H of {moves.index[0]} moved by {change:+.3f}"
+        yield f"{span}, {moved}, which is {verdict} its noise."
+    elif len(news):
         named = [f"{asset} ({change:+.3f})" for asset, change in news["change"].items()]
         yield (
             f"{span}, H moved by more than its noise in {len(news):,} of "
@@ -87,27 +91,36 @@ def breaks(answers: Answers) -> Iterator[str]:
     if (tested := answers.breaks) is None:
         return
     found = tested[tested["q_value"] <= LEVEL]
-    text = discoveries(tested["q_value"].to_numpy(), CLAIMS["break_test"])
+    text = discoveries(tested["q_value"], CLAIMS["break_test"])
     if found.empty:
         yield text
-        return
-    explained = int((~(found["noise_p_value"] <= LEVEL)).sum())
-    yield f"{text} A change in the measurement noise could explain {explained or 'none'} of them."
-    clearest = found.iloc[0]
-    yield (
-        f"The clearest is in {clearest.name}, where H went from {clearest['hurst_before']:.3f} "
-        f"to {clearest['hurst_after']:.3f} around {date(clearest['break_time'])}."
-    )
+    else:
+        explained, clearest = int((~(found["noise_p_value"] <= LEVEL)).sum()), found.iloc[0]
+        share = f"explain {f'{explained:,}' if explained else 'none'} of them"
+        if len(found) == 1:
+            share = "explain it" if explained else "not explain it"
+        noise = f"A change in the measurement noise could {share}."
+        change = (
+            f"H went from {clearest['hurst_before']:.3f} to {clearest['hurst_after']:.3f} around "
+            f"{date(clearest['break_time'])}."
+        )
+        if len(tested) == 1:
+            yield f"{text} {change} {noise}"
+        else:
+            yield f"{text} {noise}"
+            yield f"The clearest is in {clearest.name}, where {change}"
+    yield from untested(answers.groups["break_test"]["q_value"])
 
 
 def forecasts(answers: Answers) -> Iterator[str]:
     if (made := answers.forecasts) is None or (first := current_forecasts(made)).empty:
         return
     horizon = int(made["horizon"].min())
-    opening = (
-        f"Looking {counted(horizon, answers.step)} ahead from {date(first['origin'].max())}, "
-        f"{made['model'].item()} forecasts"
-    )
+    origin = " to ".join(dict.fromkeys(map(date, first["origin"].agg(["min", "max"]).values)))
+    if first["origin"].nunique() > 1:
+        origin = f"each asset's last date ({origin})"
+    ahead = counted(horizon, answers.step)
+    opening = f"Looking {ahead} ahead from {origin}, {made['model'].item()} forecasts"
     shown = [cell("volatility", value) for value in first.iloc[0][["volatility", "lower", "upper"]]]
     top = f"{shown[0]} for {first.index[0]}"
     top += f" (95% interval {shown[1]} to {shown[2]})" * ("-" not in shown)
@@ -143,9 +156,10 @@ def cleaning(answers: Answers) -> Iterator[str]:
     if not touched:
         yield "Cleaning found no spike and no stale repeat."
         return
+    where = f", in {touched:,} of {len(changes):,} assets" * (len(changes) > 1)
     yield (
         f"Cleaning replaced {counted(spikes, 'spike')} and dropped "
-        f"{counted(repeats, 'stale repeat')}, in {touched:,} of {counted(len(changes), 'asset')}."
+        f"{counted(repeats, 'stale repeat')}{where}."
     )
 
 

@@ -26,7 +26,7 @@ from roughdist.reports.figures import (
     pick,
     result_of,
 )
-from roughdist.reports.verdicts import LEVEL, on_bound
+from roughdist.reports.verdicts import LEVEL, in_median, on_bound
 
 _MOST_NAMED = 40
 _MOST_DOTS = 2000
@@ -104,7 +104,8 @@ def heatmap_of(estimates: xr.Dataset, values: Array, ax: Axes | None = None) -> 
 def cross_section(results: xr.DataTree | xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """Draw the full-sample H of every asset by method: a dot an asset, and a box of quartiles.
 
-    A fit with the flag `at_bound` is a grey cross, and is left out of the box.
+    A fit with the flag `at_bound` is a grey cross, and is left out of the box. A method has no
+    box if more than half of its fits are so.
 
     Parameters
     ----------
@@ -138,7 +139,7 @@ def cross_section(results: xr.DataTree | xr.Dataset, *, ax: Axes | None = None) 
                 jitter = (np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5
                 style = {"ms": 7, "alpha": 0.7} if few else {"ms": 2, "alpha": 0.4}
                 axes.plot(dots, level + 0.5 * jitter, marker, color=colour, **style)
-        if len(inside):
+        if in_median(row, bound[level]).any():
             low, median, high = np.quantile(inside, [0.25, 0.5, 0.75])
             axes.barh(level, high - low, 0.7, low, fill=False, edgecolor="black", lw=0.8, zorder=3)
             axes.vlines(median, level - 0.35, level + 0.35, color=ORANGE, zorder=4)

@@ -154,7 +154,8 @@ def _league(answers: Answers) -> Iterator[Exhibit]:
             found.title,
             found.frame,
             "dm_p_value tests a model against the benchmark. The models with an mcs_p_value above "
-            "0.05 cannot be told from the best. Both tests allow for assets moving together.",
+            "0.05 cannot be told from the best. Both tests allow for assets moving together, "
+            "in different ways, so they can disagree about a small lead.",
         )
     if backtest is not None and backtest.sizes["model"] > 1:
         benchmark = None if league is None else settings_of(league)["benchmark"]
@@ -203,7 +204,8 @@ def _example(answers: Answers) -> Iterator[Exhibit]:
     asset = answers.groups["panel"]["observations"].to_series().idxmax()
     dt = settings_of(answers.groups.get("fit", xr.Dataset())).get("dt", TRADING_DAY)
     plots: dict[str, Callable[..., Figure]] = {
-        "A model fits where its line follows the band means.": series_plots.periodogram,
+        "A model fits where its line follows the band means. The two fits are by whittle and "
+        "fou_whittle.": series_plots.periodogram,
         "The estimate is the slow peak; a rival above zero fits better.": partial(
             series_plots.fou_profile, dt=dt
         ),
@@ -218,7 +220,12 @@ def _example(answers: Answers) -> Iterator[Exhibit]:
 def _quality(answers: Answers) -> Iterator[Exhibit]:
     if "panel" in answers.groups:
         lines = summarise_quality(answers.groups["panel"]).splitlines()
-        yield Exhibit("The data as they came", "", lines=lines)
+        rule = (
+            "A spike here is a value that leaps away and straight back. Cleaning sees only the "
+            "past, so it counts others."
+        )
+        counted_twice = answers.cleaned is not None and answers.groups["panel"]["spikes"].any()
+        yield Exhibit("The data as they came", rule if counted_twice else "", lines=lines)
     if len(counts := page_data.flag_counts(answers)):
         grouped = counts.map(lambda value: value if isinstance(value, str) else f"{value:,}")
         yield Exhibit(

@@ -28,7 +28,8 @@ def summary(
     """Sum results up as a table for each analysis.
 
     Estimates, tests, forecasts and the league each have a table. A dated result is shown on each
-    asset's last date. Quartiles of H leave out the fits with the flag `at_bound`, and count them.
+    asset's last date. Quartiles of H leave out the fits with the flag `at_bound`, and count them;
+    if those are more than half, there are no quartiles.
 
     Parameters
     ----------

@@ -12,7 +12,15 @@ from roughdist.analyses.forecast import latest as latest_forecasts
 from roughdist.messages import counted
 from roughdist.reports import tidy
 from roughdist.reports.blocks import latest
-from roughdist.reports.verdicts import CLAIMS, LEVEL, blind_spot, on_bound, settings_of
+from roughdist.reports.verdicts import (
+    CLAIMS,
+    LEVEL,
+    blind_spot,
+    in_median,
+    odds,
+    on_bound,
+    settings_of,
+)
 
 MOST_ASSETS_LISTED = 40
 QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
@@ -65,12 +73,14 @@ def estimates(fits: xr.Dataset, by: str) -> Table:
         return {
             "fitted": np.isfinite(hurst).sum(),
             "at_bound": bound.sum(),
-            **quartiles(hurst[~bound]),
+            **quartiles(hurst[in_median(hurst, bound)]),
             "flagged": (some["flags"].values > 0).sum() if "flags" in some else 0,
         }
 
     frame = _across_assets(fits, by, row)
     note = "The quartiles leave out the fits that are at_bound." * bool(frame["at_bound"].any())
+    if (2 * frame["at_bound"] > frame["fitted"]).any():
+        note += " There are none where those are more than half."
     return Table(f"{title}, across assets", frame, note)
 
 
@@ -80,7 +90,7 @@ def test(name: str, result: xr.Dataset, by: str) -> Table:
     if dated:
         title = f"{name} on each asset's last date"
     else:
-        title = discoveries(shown["q_value"].values, CLAIMS[name]).removesuffix(".")
+        title = discoveries(shown["q_value"].to_series(), CLAIMS[name]).removesuffix(".")
     if by == "asset":
         return Table(title, tidy.rows(shown), blind_spot(name, result))
 
@@ -96,11 +106,19 @@ def test(name: str, result: xr.Dataset, by: str) -> Table:
     return Table(title, _across_assets(shown, by, row), f"{key} {blind_spot(name, result)}".strip())
 
 
-def discoveries(q_values: np.ndarray, claim: str) -> str:
-    if not (tested := int(np.isfinite(q_values).sum())):
+def discoveries(q_values: pd.Series, claim: str) -> str:
+    if (tested := q_values.dropna()).empty:
         return f"The test of whether assets {claim} could be run on none; the flags say why."
-    share = f"{(q_values <= LEVEL).sum():,} of {counted(tested, 'asset')}"
+    if len(tested) == 1:  # whose q-value is its p-value
+        ((asset, p),) = tested.items()
+        return f"At the 5% level, {asset} is {'not ' * (p > LEVEL)}found to {claim} ({odds(p)})."
+    share = f"{(tested <= LEVEL).sum():,} of {len(tested):,} assets"
     return f"At a false-discovery rate of 5%, {share} {claim}."
+
+
+def untested(q_values: xr.DataArray) -> Iterator[str]:
+    if 0 < (count := int(q_values.isnull().sum())) < q_values.size:
+        yield f"{counted(count, 'asset')} could not be tested; the flags say why."
 
 
 def next_forecasts(result: xr.Dataset, input_attrs: Mapping[Any, Any]) -> xr.Dataset:

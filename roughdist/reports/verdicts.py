@@ -3,9 +3,11 @@
 import json
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from roughdist.analyses.engine.advice import advice
+from roughdist.arrays import Array
 from roughdist.estimators.table import METHODS
 from roughdist.flags import Flag
 
@@ -15,7 +17,7 @@ RANGE_CAVEAT = (
     "A high-low range is a noisy proxy for volatility, and noise lowers H. "
     "Realized variance from intraday prices gives higher and truer values."
 )
-# What a discovery says about an asset. Each follows "3 of 5 assets".
+# What a discovery says about an asset. Each follows "3 of 5 assets", or "A is found to".
 CLAIMS = {
     "break_test": "have a break in H",
     "lr_test": "revert to a mean (fOU) rather than wander freely (fBm)",
@@ -32,6 +34,16 @@ def on_bound(fits: xr.Dataset) -> xr.DataArray:
     if "flags" not in fits:
         return xr.zeros_like(fits["hurst"], bool)
     return (fits["flags"] & Flag.at_bound.value > 0) & fits["hurst"].notnull()
+
+
+def in_median(hurst: Array, bound: Array) -> Array:
+    """The fits that are not on a bound; or none, if those are too few to stand for the rest."""
+    kept = np.isfinite(hurst) & ~bound
+    return kept & (kept.sum() >= bound.sum())
+
+
+def odds(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
 def family_of(method: str) -> str | None:

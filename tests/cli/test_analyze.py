@@ -80,7 +80,7 @@ def test_one_short_series_gets_what_it_can_bear(analyze, tmp_path):
     code, out, err = analyze()
     assert code == 0, err
     for text in (" ".join(out.split()), (tmp_path / "out" / "report.html").read_text("utf-8")):
-        assert "1 asset could not be fitted by ml" in text
+        assert "B could not be fitted by ml" in text
         assert "Left out rolling, bianchi, backtest: a window is 500 observations" in text
         assert "there is only one asset" in text
 

@@ -48,7 +48,10 @@ def test_the_median_leaves_out_bounds_and_rough_needs_the_whole_interval():
         ),
         (
             made_up.fits(ml=[0.001, 0.999, 0.2], flags=[8, 8, 0]),
-            ["ml gives no median H, since it ends on a bound for 2 of 3 assets."],
+            [
+                "ml gives no median H, since it ends on a bound for 2 of 3 assets (1 of them at "
+                "H = 0.001, the roughest that it allows)."
+            ],
         ),
         (
             made_up.fits(ml=[0.001, 0.2], flags=[8, 0], errors=NAN),
@@ -59,6 +62,25 @@ def test_the_median_leaves_out_bounds_and_rough_needs_the_whole_interval():
 )
 def test_nothing_is_claimed_that_the_fits_cannot_show(fits, expected):
     assert said("fits", fits) == expected
+
+
+@pytest.mark.parametrize(
+    ("hurst", "flags", "rest"),
+    [
+        (0.48, 0, ". The 95% interval, 0.460 to 0.500, lies below {walk}, which means rough."),
+        (0.519, 0, ". The 95% interval, 0.499 to 0.539, includes {walk}."),
+        (0.52, 0, ". The 95% interval, 0.500 to 0.540, lies above {walk}."),
+        (0.001, 8, ", but that fit ends on a bound of its search."),
+    ],
+)
+def test_one_asset_has_an_estimate_and_no_median(hurst, flags, rest):
+    fits = made_up.fits(ml=[hurst], fou_noise=[0.2], larch=[NAN], flags=[[flags], [0], [2]])
+    assert said("fits", fits) == [
+        f"For the log volatility of A over the whole sample, H is {hurst:.3f} by ml"
+        + rest.format(walk="the 0.5 of a random walk"),
+        "Allowing for measurement noise, H is 0.200 by fou_noise.",
+        "LARCH's H measures the memory of squared returns, not roughness: larch gives no estimate.",
+    ]
 
 
 def test_ml_leads_and_larch_is_compared_with_nothing():
@@ -105,16 +127,24 @@ def test_discoveries_and_single_rejections_are_told_apart():
     assert said("reversion", test) == [
         f"{FDR} 1 of 40 assets {headline}",
         "Taken one at a time, 3 would pass at the 5% level, where chance alone gives about 2.0.",
+        "1 asset could not be tested; the flags say why.",
     ]
+    test["flags"][[3, 4, 5]] = [8, 72, 64]
+    assert said("reversion", test)[2].startswith(
+        "For 2 assets, the fBm of the null ends on a bound"
+    )
+    test["flags"][:] = 0
     assert said("reversion", test.isel(asset=[0, 3])) == [f"{FDR} 1 of 2 assets {headline}"]
 
 
 def test_a_rejection_comes_with_what_else_it_may_mean():
     (reversion,) = said("reversion", made_up.hypothesis("lr_test", [0.01]))
     assert (
-        "(fBm). With fou_whittle the test takes measurement noise for mean reversion" in reversion
+        "At the 5% level, A is found to revert to a mean (fOU) rather than wander freely (fBm) "
+        "(p = 0.010). With fou_whittle the test takes measurement noise for mean reversion"
+        in reversion
     )
-    assert said("reversion", made_up.hypothesis("lr_test", [0.5]))[0].endswith("(fBm).")
+    assert said("reversion", made_up.hypothesis("lr_test", [0.5]))[0].endswith("(p = 0.500).")
     assert said("constancy", made_up.hypothesis("constancy_test", [0.01, 0.02, 0.3])) == [
         f"{FDR} 2 of 3 assets fail Bianchi's constancy test. That test detects a change in the "
         "size of the daily moves, and rarely a change in H; break_test is the test for H."
@@ -251,6 +281,10 @@ def test_a_mover_is_news_only_beyond_its_noise():
         "Over the last 21 days, no change in H stands out from the noise. The largest is that of "
         "C (+0.200)."
     ]
+    assert [said("movers", paths.isel(asset=[i])) for i in (0, 2)] == [
+        ["Over the last 21 days, the H of A moved by -0.100, which is more than its noise."],
+        ["Over the last 21 days, the H of C moved by +0.200, which is within its noise."],
+    ]
     assert said("movers", paths.isel(time=slice(21))) is None
 
 
@@ -268,9 +302,17 @@ def test_breaks_are_counted_and_checked_against_the_noise():
         f"{FDR} 3 of 4 assets have a break in H. A change in the measurement noise could explain "
         "1 of them.",
         "The clearest is in B, where H went from 0.125 to 0.300 around 2020-03-02.",
+        "1 asset could not be tested; the flags say why.",
     ]
-    assert said("breaks", test.isel(asset=[0]))[0].endswith("could explain none of them.")
-    assert said("breaks", test.isel(asset=[2])) == [f"{FDR} 0 of 1 asset have a break in H."]
+    assert said("breaks", test.isel(asset=[0, 3]))[0].endswith("could explain none of them.")
+    assert said("breaks", test.isel(asset=[0, 2]))[0].endswith("could not explain it.")
+    assert said("breaks", test.isel(asset=[1])) == [
+        "At the 5% level, B is found to have a break in H (p = 0.001). H went from 0.125 to 0.300 "
+        "around 2020-03-02. A change in the measurement noise could explain it."
+    ]
+    assert said("breaks", test.isel(asset=[2])) == [
+        "At the 5% level, C is not found to have a break in H (p = 0.051)."
+    ]
 
 
 def backtest(**settings):
@@ -305,6 +347,9 @@ def test_the_forecast_is_the_best_models_for_the_assets_that_are_current():
         "interval 0.00750 to 0.0300). Each is the root of the mean variance up to its horizon. "
         + units
     ]
+    shut = backtest()
+    shut["nobs"][0, -1] = 0
+    assert "from each asset's last date (2020-01-14 to 2020-01-15)," in said("forecasts", shut)[0]
     pooled = backtest().assign_coords(model=["pooled", "fbm"])
     assert "pooled forecasts a median" in said("forecasts", pooled, league)[0]
 
@@ -314,6 +359,9 @@ def test_cleaning_counts_spikes_repeats_and_assets():
     changes = made_up.result("clean", coords, change=[[1, 2, 2], [0, 0, 0], [0, 2, 0]])
     assert said("cleaning", changes.chunk(asset=1)) == [
         "Cleaning replaced 1 spike and dropped 3 stale repeats, in 2 of 3 assets."
+    ]
+    assert said("cleaning", changes.isel(asset=[0])) == [
+        "Cleaning replaced 1 spike and dropped 2 stale repeats."
     ]
     assert said("cleaning", changes.isel(asset=[1])) == [
         "Cleaning found no spike and no stale repeat."

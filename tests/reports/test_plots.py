@@ -93,7 +93,7 @@ def test_what_cannot_be_drawn_is_explained(results):
         (lambda: rd.plot.hurst_path(results), "name one"),
         (lambda: rd.plot.periodogram(results, asset="Z"), "unknown asset"),
         (lambda: rd.plot.constancy(results, asset="A"), "needs 600"),
-        (lambda: rd.plot.break_path(PANEL[0, -249:]), "249 observations, and break_test needs 250"),
+        (lambda: rd.plot.break_path(LONG[0, -249:]), "249 observations, and break_test needs 250"),
         (lambda: rd.plot.break_path(rd.fit(PANEL)), "Pass the panel"),
         (lambda: rd.plot.heatmap(rd.fit(PANEL)), "rolling or bianchi"),
     ]:
@@ -185,7 +185,9 @@ def test_a_tree_is_drawn_as_its_analyses_saw_it():
 
 def test_the_break_path_peaks_at_the_statistic_and_marks_only_a_real_break():
     series = LONG.copy()
-    series[0, 350:] = series[0, 349] + rd.simulate.fbm(351, hurst=0.6, sigma=10).values[0, 1:]
+    series[0, 350:] = (
+        series[0, 349].item() + rd.simulate.fbm(351, hurst=0.6, sigma=10).values[0, 1:]
+    )
     test = rd.break_test(series).squeeze()
     (axes,) = rd.plot.break_path(series).axes
     path, mark = axes.lines

@@ -147,3 +147,12 @@ def test_a_job_prints_the_data_the_tables_and_the_cautions(kind):
         *["A high-low range is a noisy proxy"] * (kind == "ohlc"),
     ]
     assert [part[: len(start)] for part, start in zip(parts, starts, strict=True)] == starts
+
+
+def test_fits_that_are_mostly_on_a_bound_get_no_quartiles_and_no_box():
+    hurst, flags = [0.001, 0.001, 0.2, 0.4], [[8, 8, 0, 0], [8, 8, 8, 0]]
+    fits = made_up.fits(ml=hurst, fou_noise=hurst, flags=flags)
+    table = rd.summary(fits, by="all")
+    np.testing.assert_allclose(table.to_frame()["median"], [0.3, np.nan])
+    assert "none where those are more than half" in " ".join(str(table).split())
+    assert len(rd.plot.cross_section(fits).axes[0].patches) == 1
