@@ -1,7 +1,7 @@
 """Every benchmark, as ratios within one run: `python benchmarks [PART...]`, on an idle machine.
 
 The peers are no dependency of roughdist. Install them with
-`pip install --no-deps whittlehurst stochastic==0.6.0 pyelw joblib`.
+`pip install --no-deps whittlehurst stochastic==0.6.0 pyelw joblib nolds future`.
 """
 
 import os
@@ -10,7 +10,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-PARTS = ("peers", "floors", "startup", "jobs", "ingest")
+PARTS = (
+    *("peers", "baselines", "cosine", "floors", "startup"),
+    *("forecasts", "jobs", "nightly", "analyze", "ingest"),
+)
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
