@@ -127,9 +127,9 @@ def summarise_quality(quality: xr.Dataset) -> str:
     if not len(assets):
         return "Data: no assets"
     fewest, most = observations.min(), observations.max()
-    spread = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    spread = ("" if fewest == most else f"{fewest:,} to ") + counted(most, "observation")
     each = " each" if len(assets) > 1 else ""
-    lines = [f"Data: {counted(len(assets), 'asset')}, {spread} observations{each}"]
+    lines = [f"Data: {counted(len(assets), 'asset')}, {spread}{each}"]
     if fewest == 0:
         empty = assets[observations == 0]
         lines.append(f"  {counted(len(empty), 'asset')} with no data: {some(empty)}")

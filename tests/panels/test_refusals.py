@@ -24,6 +24,10 @@ FILES = {
     "two columns": ("date,A,A\n2020-01-02,0.1,0.2\n", r"column 2.*column 3.*Rename"),
     "two measures": ("date,ticker,rv5,bv\n2020-01-02,A,0.1,0.2\n", r"rv5, bv.*--value rv5"),
     "no ticker": ("date,ticker,rv\n2020-01-02,,0.1\n", r"line 2: the row has no ticker"),
+    "no ticker above": (
+        ",,BBB,,AAA\nDates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME\n2020-01-02,1,2,3,4\n",
+        r"a column 'PX_\w+' has no ticker",
+    ),
     "day or month": ("date,A\n01/02/2020,0.1\n01/03/2020,0.2\n", r"--dayfirst.*--no-dayfirst"),
     "day and month": ("date,A\n13/01/2020,0.1\n01/14/2020,0.2\n", r"mix orders.*01/14/2020"),
     "mark or thousands": ("date;A\n2020-01-02;1.234\n2020-01-03;1.345\n", r"'1.234'.*--decimal"),

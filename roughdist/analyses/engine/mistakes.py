@@ -84,9 +84,8 @@ def _unlogged(levels: Array, quantity: str | None) -> bool:
     quoted = typical > _LARGEST_LOG or np.abs(cents - cents.round()).max() < 1e-3
     fraction = typical < 1 and quantity != "log price"
     # A price moves more when it is low, so its gain may be negative; a path from zero's is more so.
-    return bool(
-        gain > 0.15 or (fraction and gain > -0.02) or (quoted and gain > -0.25 and levels.min() > 0)
-    )
+    price = quoted and gain > -0.25 and levels[0] > 0 and levels.min() >= 0
+    return bool(gain > 0.15 or (fraction and gain > -0.02) or price)
 
 
 def _increments(levels: Array) -> bool:

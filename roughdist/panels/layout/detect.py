@@ -112,7 +112,7 @@ def find_layout(table: Table, options: ReadOptions, alone: bool) -> Layout:
     if asset is None and options.time is None and not options.known.time:
         _refuse_own_dates(table, time, other_dates, series)
     if asset is None and not options.values and series.fields.get("value") == columns:
-        texts = [names[c] for c in sorted(set(free) - set(columns))]
+        texts = [names[c] or f"number {c + 1}" for c in sorted(set(free) - set(columns))]
         if texts := [name for name in texts if not NEVER_ASSET_NAMES.fullmatch(plain(name))]:
             warn(f"{label}: left out the columns that hold text: {some(texts)}")
     return Layout(time, clock, asset, series, filters)

@@ -45,6 +45,11 @@ def stacked_series(
             raise InputError(f"{label}: two columns are called {' '.join(pair)!r}. Remove one")
     wanted = chosen.names
     names = list(dict.fromkeys(asset for field, asset in positions if field in wanted.values()))
+    if "" in names and len(names) > 1:
+        field = next(field for field in wanted.values() if (field, "") in positions)
+        raise InputError(
+            f"{label}: a column {field!r} has no ticker. Write its ticker above each column"
+        )
     for field in wanted.values():
         for asset in names:
             if (field, asset) not in positions:

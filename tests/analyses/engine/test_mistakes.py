@@ -31,6 +31,7 @@ UNLOGGED = {
     "daily volatility": np.exp(LOG_VOL).T.to_pandas(),
     "annual volatility in percent": 100 * np.sqrt(252) * np.exp(LOG_VOL.values),
     "prices": 80 * np.exp(LOG_PRICE),
+    "prices with a zero": 80 * np.exp(LOG_PRICE) * (np.arange(600) != 300),
     "low prices, in cents": (6 * np.exp(LOG_PRICE)).round(2),
 }
 INCREMENTS = {
