@@ -79,13 +79,16 @@ def _unlogged(levels: Array, quantity: str | None) -> bool:
     logs = np.log(positive)
     typical, relative_step = np.exp(logs.mean()), np.abs(np.diff(logs)).mean()
     # Box and Cox's gain in log likelihood a day from taking logs: steps grow with the level.
-    gain = np.log(np.abs(np.diff(positive)).mean() / typical / relative_step)
+    step = np.abs(np.diff(positive)).mean()
+    gain = np.log(step / typical / relative_step)
+    # Volatility in percent moves by points a day, and real logs' gains stay under 0.03.
+    percent = step > 0.5 and gain > 0.03 + 2 / len(positive)
     cents = 100 * positive
     quoted = typical > _LARGEST_LOG or np.abs(cents - cents.round()).max() < 1e-3
     fraction = typical < 1 and quantity != "log price"
     # A price moves more when it is low, so its gain may be negative; a path from zero's is more so.
     price = quoted and gain > -0.25 and levels[0] > 0 and levels.min() >= 0
-    return bool(gain > 0.15 or (fraction and gain > -0.02) or price)
+    return bool(gain > 0.15 or percent or (fraction and gain > -0.02) or price)
 
 
 def _increments(levels: Array) -> bool:
