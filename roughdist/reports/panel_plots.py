@@ -203,7 +203,9 @@ def lr_statistics(
     else:
         axes.set_xlabel("assets, in order of the statistic")
     axes.set_ylabel("likelihood-ratio statistic")
-    axes.legend(frameon=False, loc="upper left")
+    # Room for the legend above the critical values, which run across the whole width.
+    axes.set_ylim(top=max(axes.get_ylim()[1], 1.6 * np.nanmax(critical, initial=0)))
+    axes.legend(frameon=False, loc="upper left", fontsize=9)
     return figure
 
 
@@ -265,6 +267,8 @@ def cumulative_loss(
         shared = np.isfinite(losses).all(axis=0)
         totals += np.where(shared, losses - losses[models.index(benchmark)], 0).sum(axis=1)
         scored += int(shared.any(axis=1).sum())
+    if forecasts.sizes["asset"] == 1:
+        asset = forecasts["asset"].item()
     who = asset if asset is not None else f"mean of {counted(scored, 'asset')}"
     figure, axes = new_figure(
         f"Forecast loss against {benchmark} at horizon {forecasts['horizon'].item()} ({who})", ax=ax

@@ -121,11 +121,13 @@ def _breaks(answers: Answers) -> Iterator[Exhibit]:
     if answers.breaks is None or (found := answers.breaks.query(f"q_value <= {LEVEL}")).empty:
         return
     columns = ["break_time", "hurst_before", "hurst_after", "q_value", "noise_p_value"]
+    shown = found.sort_values("noise_p_value", key=lambda p: ~(p <= LEVEL), kind="stable")
     yield _table(
         "The clearest breaks",
-        _first_rows(answers, found[columns]),
+        _first_rows(answers, shown[columns]),
         "A noise_p_value above 0.05 means that a change in the measurement noise, such as a new "
-        "data vendor brings, could explain the break.",
+        "data vendor brings, could explain the break. Those that it could not explain come first. "
+        "After a break, an asset's H over the whole sample is a blend of the two sides.",
     )
     if "panel" in answers.groups:
         yield _chart(
@@ -137,6 +139,10 @@ def _breaks(answers: Answers) -> Iterator[Exhibit]:
 
 def _forecasts(answers: Answers) -> Iterator[Exhibit]:
     if (made := answers.forecasts) is None:
+        return
+    if made.sizes["asset"] == 1:
+        found = tables.forecasts(made.expand_dims("model"), "asset")
+        yield _table(found.title, found.frame.drop(columns=["asset", "flags"]), found.note)
         return
     current = current_forecasts(made)[["volatility", "lower", "upper", "origin"]]
     yield _table(
@@ -182,20 +188,25 @@ def _fits(answers: Answers) -> Iterator[Exhibit]:
         return
     larch = "LARCH" in map(family_of, fits["estimator"].values)
     apart = " LARCH's H is the memory of squared returns, and is not comparable." * larch
-    found = tables.estimates(fits, "all")
+    several = fits.sizes["asset"] > 1
+    found = tables.estimates(fits, "all" if several else "asset")
     yield _table(found.title, found.frame, f"{found.note}{apart}".strip())
-    yield _chart(
-        partial(panel_plots.cross_section, fits),
-        f"A dot is an asset, and a grey cross is a fit on a bound.{apart}",
-    )
+    if several:
+        yield _chart(
+            partial(panel_plots.cross_section, fits),
+            f"A dot is an asset, and a grey cross is a fit on a bound.{apart}",
+        )
 
 
 def _reversion(answers: Answers) -> Iterator[Exhibit]:
-    if "lr_test" in answers.groups:
-        yield _chart(
-            partial(panel_plots.lr_statistics, answers.groups["lr_test"]),
-            "A larger statistic is stronger evidence of mean reversion.",
-        )
+    if (test := answers.groups.get("lr_test")) is None:
+        return
+    caption = "A larger statistic is stronger evidence of mean reversion."
+    if test.sizes["asset"] == 1:
+        found = tables.test("lr_test", test, "asset")
+        yield _table("Test of fBm against fOU", found.frame, caption)
+    else:
+        yield _chart(partial(panel_plots.lr_statistics, test), caption)
 
 
 def _example(answers: Answers) -> Iterator[Exhibit]:

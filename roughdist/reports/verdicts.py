@@ -67,7 +67,7 @@ def blind_spot(name: str, test: xr.Dataset) -> str:
             "break_test is the test for H."
         )
     estimator = settings_of(test).get("estimator", "fou_whittle")
-    if name == "lr_test" and estimator != "fou_noise":
+    if name == "lr_test" and estimator != "fou_noise" and test.attrs.get("quantity") != "log price":
         return (
             f"With {estimator} the test takes measurement noise for mean reversion, so on "
             "measured volatility it rejects too often; estimator='fou_noise' allows for noise."

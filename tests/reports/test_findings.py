@@ -145,6 +145,8 @@ def test_a_rejection_comes_with_what_else_it_may_mean():
         in reversion
     )
     assert said("reversion", made_up.hypothesis("lr_test", [0.5]))[0].endswith("(p = 0.500).")
+    prices = made_up.hypothesis("lr_test", [0.01]).assign_attrs(quantity="log price")
+    assert said("reversion", prices)[0].endswith("(p = 0.010).")
     assert said("constancy", made_up.hypothesis("constancy_test", [0.01, 0.02, 0.3])) == [
         f"{FDR} 2 of 3 assets fail Bianchi's constancy test. That test detects a change in the "
         "size of the daily moves, and rarely a change in H; break_test is the test for H."

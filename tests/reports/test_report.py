@@ -202,3 +202,21 @@ def test_a_store_with_nothing_fitted_still_gets_a_page(client, tmp_path, tables)
         "A chart is left out: A cannot be fitted (too_short)"
         in rd.report(tmp_path / "store", tmp_path / "r.html").read_text()
     )
+
+
+def test_breaks_that_noise_cannot_explain_are_listed_first(tmp_path):
+    sides = {"hurst_before": 0.1, "hurst_after": 0.2, "break_time": 7}
+    evidence = {"statistic": [3, 2.5, 2], "noise_p_value": [0.051, 0.05, 0.01]}
+    test = made_up.hypothesis("break_test", [0.01] * 3, **evidence, **sides)
+    text = text_of(rd.report(test, tmp_path / "r.html"))
+    assert re.findall(r"(\w) 7 0.100 0.200", text) == ["B", "C", "A"]
+
+
+@pytest.mark.slow
+def test_one_asset_gets_its_own_figures_and_no_quartiles(tmp_path):
+    series = support.PANEL[:1]
+    fits, made = rd.fit(series, methods="ml"), rd.forecast(series, window=100, horizons=[1, 5])
+    text = text_of(rd.report([fits, made, rd.lr_test(series, draws=19)], tmp_path / "r.html"))
+    assert f"ml {fits['hurst'].item():.4f} {fits['hurst_se'].item():.4f}" in text
+    assert f"{made['upper'].sel(horizon=5).item():#.3g}" in text
+    assert not re.search("quartile|median|1 of 1", text)

@@ -16,6 +16,7 @@ function shown(column, asset) {
   const value = column.values[asset];
   if (value === null) return "–";
   if (column.digits === undefined) return value;
+  if (column.title.endsWith(" q-value") && value < 0.001) return "<0.001";
   return column.digits ? value.toFixed(column.digits) : value.toLocaleString("en");
 }
 
