@@ -23,11 +23,14 @@ def log_likelihood(sizes: Array, a: float, b: Array, particles: int, seed: int) 
 
     A particle is a history of signed returns. Each day it branches on yesterday's sign, and
     systematic resampling keeps half of the branches.
+
+    One different choice of a branch changes all that follow. In single precision the rounding,
+    which differs between processors, is enough to cause that, and in double precision it is not.
     """
     memory, state = len(b), np.uint64(seed)
     # Histories are rings, with return t in slot t mod P; yesterday's slot gets no weight.
-    history = np.empty((particles, memory), np.float32)
-    rotating = np.empty(2 * memory, np.float32)
+    history = np.empty((particles, memory))
+    rotating = np.empty(2 * memory)
     for slot in range(2 * memory):
         lag = memory - slot % memory
         rotating[slot] = b[lag - 1] if lag > 1 else 0.0
@@ -40,7 +43,7 @@ def log_likelihood(sizes: Array, a: float, b: Array, particles: int, seed: int) 
     for t in range(memory, len(sizes)):
         ring, newest = rotating[memory - t % memory :], (t - 1) % memory
         for i in range(particles):
-            older, row = np.float32(0), history[i]
+            older, row = 0.0, history[i]
             for slot in range(memory):
                 older += ring[slot] * row[slot]
             # In random order, or one offset would choose the same sign for every particle.
@@ -52,8 +55,8 @@ def log_likelihood(sizes: Array, a: float, b: Array, particles: int, seed: int) 
         half_square = sizes[t] ** 2 / 2
         least, mass = half_square / variances.max(), 0.0
         for k in range(2 * particles):
-            precision = np.float32(1 / variances[k])
-            density[k] = np.exp(np.float32(least - half_square * precision)) * np.sqrt(precision)
+            precision = 1 / variances[k]
+            density[k] = np.exp(least - half_square * precision) * np.sqrt(precision)
             mass += density[k]
         total += np.log(mass / (2 * particles * np.sqrt(2 * np.pi))) - least
         if not mass > 0:

@@ -1,4 +1,7 @@
 import itertools
+import os
+import subprocess
+import sys
 
 import direct
 import numpy as np
@@ -78,3 +81,18 @@ def test_larch_whittle_is_local_whittle_on_squared_returns():
 def test_larch_on_log_volatility_is_refused(method):
     with pytest.raises(rd.InputError, match="needs log prices"):
         rd.fit(rd.simulate.fbm(300, hurst=0.2), methods=method)
+
+
+@pytest.mark.slow
+def test_larch_unsigned_is_the_same_on_another_processor(tmp_path):
+    levels = prices(1000, assets=2).values
+    np.save(tmp_path / "levels.npy", levels)
+    program = (
+        "import numpy, roughdist as rd; options = {'larch_unsigned': {'memory': 20}};"
+        "found = rd.fit(numpy.load('levels.npy'), methods='larch_unsigned', options=options);"
+        "print(*found['hurst'].values[0])"
+    )
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    there = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=plain)
+    here = fitted(levels, "larch_unsigned")["hurst"].values
+    np.testing.assert_allclose(np.array(there.split(), float), here, rtol=0, atol=1e-7)
