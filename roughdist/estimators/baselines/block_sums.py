@@ -13,6 +13,9 @@ _LANES = 32
 _DRIFT, _HIGH, _LOW, _SQUARES, _TOTAL, _COUNT = range(0, 6 * _LANES, _LANES)
 # A block is flat if its variance is below this share of its squared mean increment.
 _FLAT = 1e-18
+# A difference of running sums below this share of them has lost too many digits, as in a block
+# that is nearly flat or follows a huge outlier.
+_CANCELLED = 1e-5
 
 
 @subroutine
@@ -20,9 +23,11 @@ def _side_by_side(values: Array, starts: Array, length: int) -> Array:
     """The samples as columns, each from 0."""
     columns = np.empty((length, _LANES))
     origins = values[starts]
-    for t in range(length):
+    for first in range(0, length, 64):  # so many rows stay in the fastest cache
         for lane in range(len(starts)):
-            columns[t, lane] = values[np.uint64(starts[lane] + t)] - origins[lane]
+            start, origin = starts[lane], origins[lane]
+            for t in range(first, min(first + 64, length)):
+                columns[np.uint64(t), lane] = values[np.uint64(start + t)] - origin
     return columns
 
 
@@ -68,48 +73,72 @@ def mean_square_residuals(
 def mean_rescaled_ranges(values: Array, starts: Array, n: int, sizes: Array) -> Array:
     """By sample and size, the mean over the blocks that are not flat of ``R/√Σ(x − x̄)²``."""
     out, state = np.empty((len(starts), len(sizes))), np.empty(_COUNT + _LANES)
+    running = np.zeros((n + 1) * _LANES)  # the sums of the squared steps so far
     for first in range(0, len(starts), _LANES):
         lanes = min(len(starts) - first, _LANES)
         y = _side_by_side(values, starts[first : first + lanes], n + 1).reshape(-1)
+        for t in range(n):
+            for i in range(lanes):
+                step = y[_at(t + 1, i)] - y[_at(t, i)]
+                running[_at(t + 1, i)] = running[_at(t, i)] + step * step
         for which, size in enumerate(sizes):
-            state[_TOTAL:] = 0
-            for at in range(0, n - size + 1, size):
-                _add_block(y[at * _LANES :], size, lanes, state)
+            _add_blocks(y, running, size, lanes, state)
             for lane in range(lanes):
                 out[first + lane, which] = state[_TOTAL + lane] / state[_COUNT + lane]
     return out
 
 
 @subroutine
-def _add_block(y: Array, size: int, lanes: int, state: Array) -> None:
-    """Find the extremes of a block's levels less their drift, and the squares of its steps."""
-    last = y[size * _LANES :]
-    for i in range(lanes):
-        state[_DRIFT + i] = (last[i] - y[i]) / size
-        state[_HIGH + i] = state[_LOW + i] = y[i]
-        state[_SQUARES + i] = 0
-    for t in range(0, size - 3, 4):  # four at a time, to load and store the state less often
-        row = y[t * _LANES :]
+def _add_blocks(y: Array, running: Array, size: int, lanes: int, state: Array) -> None:
+    """Total the ratios of all blocks of one size. A call for each would cost a tenth more.
+
+    The extremes are those of a block's levels less their drift, and are carried along with the
+    drift. If they stood still, the compiler would store them only when they change, by an
+    instruction that is slow on some processors.
+    """
+    state[_TOTAL:] = 0
+    share = 1 / size
+    for start in range(0, len(y) // _LANES - size, size):
+        end, cancelled = start + size, 0
         for i in range(lanes):
-            drift = state[_DRIFT + i]
-            before, a = row[i] - t * drift, row[_LANES + i] - (t + 1) * drift
-            b, c = row[2 * _LANES + i] - (t + 2) * drift, row[3 * _LANES + i] - (t + 3) * drift
-            d = row[4 * _LANES + i] - (t + 4) * drift
-            state[_HIGH + i] = _larger(state[_HIGH + i], _larger(_larger(a, b), _larger(c, d)))
-            state[_LOW + i] = _smaller(state[_LOW + i], _smaller(_smaller(a, b), _smaller(c, d)))
-            state[_SQUARES + i] += (a - before) ** 2 + (b - a) ** 2 + (c - b) ** 2 + (d - c) ** 2
-    for t in range(size - size % 4, size):
-        row = y[t * _LANES :]
+            rise, through = y[_at(end, i)] - y[_at(start, i)], running[_at(end, i)]
+            state[_DRIFT + i] = drift = rise * share
+            state[_HIGH + i] = state[_LOW + i] = y[_at(start, i)]
+            state[_SQUARES + i] = squares = through - running[_at(start, i)] - rise * drift
+            cancelled += squares < _CANCELLED * through
+        for i in range(lanes if cancelled else 0):
+            if state[_SQUARES + i] < _CANCELLED * running[_at(end, i)]:
+                state[_SQUARES + i] = 0
+                for t in range(start, end):
+                    state[_SQUARES + i] += (
+                        y[_at(t + 1, i)] - y[_at(t, i)] - state[_DRIFT + i]
+                    ) ** 2
+        # Eight levels at a time, to load and store the state less often. The last eight overlap.
+        for done in range(start, end - 1 if size >= 8 else start, 8):
+            t = min(done + 8, end - 1)
+            for i in range(lanes):
+                drift = state[_DRIFT + i]
+                high = state[_HIGH + i] + (t - done) * drift
+                low = state[_LOW + i] + (t - done) * drift
+                for back in range(8):
+                    level = y[_at(t - back, i)] + back * drift
+                    high, low = _larger(high, level), _smaller(low, level)
+                state[_HIGH + i], state[_LOW + i] = high, low
+        for t in range(start + 1, end if size < 8 else start):
+            for i in range(lanes):
+                state[_HIGH + i] = _larger(state[_HIGH + i] + state[_DRIFT + i], y[_at(t, i)])
+                state[_LOW + i] = _smaller(state[_LOW + i] + state[_DRIFT + i], y[_at(t, i)])
         for i in range(lanes):
-            a = row[_LANES + i] - (t + 1) * state[_DRIFT + i]
-            state[_HIGH + i] = _larger(state[_HIGH + i], a)
-            state[_LOW + i] = _smaller(state[_LOW + i], a)
-            state[_SQUARES + i] += (row[_LANES + i] - row[i] - state[_DRIFT + i]) ** 2
-    for i in range(lanes):
-        varies = state[_SQUARES + i] > _FLAT * size * state[_DRIFT + i] ** 2
-        ratio = (state[_HIGH + i] - state[_LOW + i]) / np.sqrt(state[_SQUARES + i])
-        state[_TOTAL + i] += ratio if varies else 0.0
-        state[_COUNT + i] += 1.0 if varies else 0.0
+            varies = state[_SQUARES + i] > _FLAT * size * state[_DRIFT + i] ** 2
+            ratio = (state[_HIGH + i] - state[_LOW + i]) / np.sqrt(state[_SQUARES + i])
+            state[_TOTAL + i] += ratio if varies else 0.0
+            state[_COUNT + i] += 1.0 if varies else 0.0
+
+
+@subroutine
+def _at(t: int, lane: int) -> np.uint64:
+    """Unsigned, so that no test for an index from the end stands in the vector loops."""
+    return np.uint64(t * _LANES + lane)
 
 
 # Unlike `max` and `min`, which look out for NaN, these are one instruction.
