@@ -26,7 +26,8 @@ def break_test(panel: PanelLike) -> xr.Dataset:
     do not set it off. Spikes and stale repeats can, so pass real data through `clean` first.
 
     A change in the measurement noise, as when the data's vendor changes, also makes a series
-    rougher or smoother. `noise_p_value` tells the two apart.
+    rougher or smoother. `noise_p_value` tells the two apart. It is also the one to read for a
+    noisy measure whose signal waxes and wanes, which makes the measured H drift.
 
     Parameters
     ----------

@@ -33,10 +33,6 @@ def synthetic_panel(
     chunks: Any,
 ) -> xr.DataArray:
     """``shift + scale·path`` for each asset, from a stream keyed by the seed and its name."""
-    if isinstance(assets, int | np.integer):
-        names = labels([f"S{i:05d}" for i in range(checks.whole("assets", assets))])
-    else:
-        names = labels(checks.several("assets", assets, lambda _, name: str(name)))
     block = functools.partial(
         _block,
         recipe=(make_sampler, parameters),
@@ -46,6 +42,17 @@ def synthetic_panel(
         seed=checks.whole("seed", seed, 0),
         ragged=bool(ragged),
     )
+    return labelled_panel(block, n, assets, chunks, quantity)
+
+
+def labelled_panel(
+    block: Callable[[Array], Array], n: int, assets: Any, chunks: Any, quantity: str
+) -> xr.DataArray:
+    """The panel whose rows `block` makes from their names. It is lazy if `chunks` is given."""
+    if isinstance(assets, int | np.integer):
+        names = labels([f"S{i:05d}" for i in range(checks.whole("assets", assets))])
+    else:
+        names = labels(checks.several("assets", assets, lambda _, name: str(name)))
     if chunks is None:
         data = block(names)
     else:

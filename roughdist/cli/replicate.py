@@ -13,7 +13,7 @@ def register(commands: Commands) -> None:
         commands,
         "replicate",
         _replicate,
-        summary="rerun the papers' studies, and print our figures beside theirs",
+        summary="rerun the papers' studies and the stress tests, beside the published figures",
         example="roughdist replicate\nroughdist replicate fgn lr --replications 200",
     )
     parser.add_argument(
@@ -21,12 +21,14 @@ def register(commands: Commands) -> None:
         nargs="*",
         metavar="STUDY",
         help="fgn, truncation, bandwidth, mean, fou, lr, bianchi, larch, noise, coverage, "
-        "empirical (default: all)",
+        "robust, breaks, reversion, baselines, measurement, empirical, indices (default: all)",
     )
     parser.add_argument("--replications", type=int, default=1000, help="(default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
     parser.add_argument(
-        "--data", metavar="DIR", help="a folder with risklab/*.csv and prices/sp500_index.csv"
+        "--data",
+        metavar="DIR",
+        help="a folder with risklab/*.csv, prices/sp500_index.csv and oxfordman/",
     )
     parser.add_argument("--format", choices=("table", "csv"), default="table")
     add_cluster_options(parser)
@@ -64,7 +66,23 @@ def _table(name: str, rows: Any) -> str:
         for row in rows.itertuples()
     ]
     header = ["setting", "quantity", "ours", "MC error", "published", "gap", "source"]
-    compared, close = rows["gap"].count(), (rows["gap"] <= 3).sum()
-    measure = "round to the published digits" if name == "empirical" else "are within 3 MC errors"
-    verdict = f"{close} of {compared} figures {measure}" if compared else "no published figures"
-    return f"{name}: {verdict}\n{table(header, lines, left=[0, 1, 5, 6])}\n"
+    return f"{name}\n{table(header, lines, left=[0, 1, 5, 6])}\n{_tally(rows)}\n"
+
+
+def _tally(rows: Any) -> str:
+    """By published table, how many figures miss, and how many would by chance."""
+    lines = []
+    for source, found in rows.dropna(subset="gap").groupby("source"):
+        gaps = found["gap"]
+        if found["error"].any():
+            misses = (
+                f"{(gaps > limit).sum()} beyond {limit} MC errors "
+                f"({len(gaps) * math.erfc(limit / math.sqrt(2)):.1f} by chance)"
+                for limit in (2, 3)
+            )
+            lines.append(f"{source}: of {len(gaps)} figures, {' and '.join(misses)}")
+        else:
+            lines.append(
+                f"{source}: {(gaps == 0).sum()} of {len(gaps)} round to the published digits"
+            )
+    return "\n".join(lines) or "no published figures to count"

@@ -7,14 +7,15 @@ from roughdist.processes import gaussian
 
 
 def realized_log_volatility(
-    days: int, hurst: float, daily_scale: float, returns_per_day: int
+    days: int, hurst: float, daily_scale: float, returns_per_day: int, a: float = 0.0
 ) -> gaussian.Sampler:
     """Half the log of each day's sum of squared returns, when log volatility is fBm from 0.
 
+    With a daily rate of reversion `a`, it is stationary fOU with mean 0 instead.
     Volatility is constant within each return's interval, and a day has unit length.
     """
     steps = days * returns_per_day
-    path = gaussian.fbm(steps, hurst)
+    path = gaussian.fou(steps, hurst, a / returns_per_day) if a else gaussian.fbm(steps, hurst)
 
     def paths(noise: Array) -> Array:
         logs = path.paths(noise[:, steps:]) * (daily_scale / returns_per_day**hurst)

@@ -17,12 +17,15 @@ _PRICES = Path("prices", "sp500_index.csv")
 _PAPER_SCALE = 0.7096
 
 
+def has_series(folder: Path) -> bool:
+    return any(folder.glob("risklab/*.csv")) or (folder / _PRICES).exists()
+
+
 def empirical(folder: Path) -> Iterator[Figure]:
     """`folder` holds Risk Lab's volatilities in risklab/*.csv, or prices/sp500_index.csv."""
-    exports = sorted(folder.glob("risklab/*.csv"))
-    if not exports and not (folder / _PRICES).exists():
+    if not has_series(folder):
         raise InputError(f"{folder} holds neither risklab/*.csv nor {_PRICES}. Check --data.")
-    for path in exports:
+    for path in sorted(folder.glob("risklab/*.csv")):
         yield from _volatility(path)
     if (folder / _PRICES).exists():
         yield from _index(folder / _PRICES)

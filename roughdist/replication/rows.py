@@ -23,6 +23,9 @@ class Figure(NamedTuple):
     paper_error: float = 0.0
 
 
+Figures = Iterator[Figure]
+
+
 class Row(NamedTuple):
     """`gap` is the difference beyond the paper's rounding, in Monte Carlo errors of a difference.
 
@@ -39,23 +42,40 @@ class Row(NamedTuple):
     source: str
 
 
+class Printed(NamedTuple):
+    """A figure as its table prints it. A bare year is a paper of Shi, Yu and Zhang.
+
+    `uncounted` says why it is no evidence: it repeats a figure that is counted elsewhere, or it is
+    one fit, which almost any estimator would come near.
+    """
+
+    value: str = "nan"
+    source: str = ""
+    uncounted: str = ""
+
+
 @functools.cache
-def published() -> dict[tuple[str, str, str], tuple[str, str]]:
-    """Each figure as printed, and its table. A bare year is a paper of Shi, Yu and Zhang."""
+def published() -> dict[tuple[str, str, str], list[Printed]]:
+    """By study, setting and quantity. The two fGn papers each simulated the same settings."""
     lines = (resources.files(__package__) / "published.csv").read_text("utf-8").splitlines()
-    return {(a, b, c): (value, source) for a, b, c, value, source in csv.reader(lines[1:])}
+    figures: dict[tuple[str, str, str], list[Printed]] = {}
+    for study, setting, quantity, *printed in csv.reader(lines[1:]):
+        figures.setdefault((study, setting, quantity), []).append(Printed(*printed))
+    return figures
 
 
-def beside_published(study: str, figure: Figure) -> Row:
+def beside_published(study: str, figure: Figure) -> Iterator[Row]:
+    """A row for each paper that prints the figure, or one row if none does."""
     setting, quantity, value, error, paper_error = figure
-    printed, source = published().get((study, setting.partition(" (")[0], quantity), ("nan", ""))
-    rounding = 0.5 * 10.0 ** -len(printed.partition(".")[2])
-    excess = np.maximum(abs(value - float(printed)) - rounding, 0)
-    with np.errstate(divide="ignore"):
-        gap = excess / np.hypot(error, paper_error) if excess else 0.0
-    return Row(
-        study, setting, quantity, float(value), float(error), float(printed), float(gap), source
-    )
+    for printed, source, uncounted in published().get((study, setting, quantity), [Printed()]):
+        rounding = 0.5 * 10.0 ** -len(printed.partition(".")[2])
+        excess = np.maximum(abs(value - float(printed)) - rounding, 0)
+        with np.errstate(divide="ignore"):
+            gap = excess / np.hypot(error, paper_error) if excess else 0.0
+        if uncounted:
+            gap, source = np.nan, f"{source} ({uncounted})"
+        numbers = float(value), float(error), float(printed), float(gap)
+        yield Row(study, setting, quantity, *numbers, source)
 
 
 def mean_of(setting: str, quantity: str, draws: Array, paper: int = PAPER_REPLICATIONS) -> Figure:

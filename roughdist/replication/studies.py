@@ -5,7 +5,7 @@ a stated fraction of the replications, which shows in their Monte Carlo errors.
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,20 @@ from roughdist.analyses.hypotheses import lr_test
 from roughdist.estimators.table import METHODS
 from roughdist.inference.constancy import WINDOWS
 from roughdist.processes.larch import weights
-from roughdist.replication.rows import Figure, accuracy, coverage, mean_of
+from roughdist.replication import stresses
+from roughdist.replication.rows import Figure, Figures, accuracy, coverage, mean_of
 
-Figures = Iterator[Figure]
 _FOU_DT = 1 / 250
 _BIANCHI_SAMPLES = 100
+# The first two have no standard error, and the rest are models of a noisy measure.
+_COVERED_ELSEWHERE = (
+    "dfa",
+    "rescaled_range",
+    "whittle_noise",
+    "fou_noise",
+    "variogram_noise",
+    "gmm",
+)
 
 
 def _draw(process: Callable[..., Any], n: int, count: int, seed: int, **model: Any) -> Any:
@@ -82,7 +91,7 @@ def fou(count: int, seed: int) -> Figures:
 def lr(count: int, seed: int) -> Figures:
     """Size and power at 5%. Each sample's own null is dear, so it is run for size alone."""
 
-    def rejections(n: int, hurst: float, kappa: int, samples: int, null: str, draws: int) -> Figure:
+    def rejections(n: int, hurst: float, kappa: int, samples: int, null: Any, draws: int) -> Figure:
         panel = _draw(simulate.fou, n + 1, samples, seed, hurst=hurst, kappa=kappa, dt=_FOU_DT)
         p = lr_test(panel, null=null, draws=draws, seed=seed)["p_value"].values
         return mean_of(f"n={n} H={hurst} kappa={kappa} ({null} null)", "rejections", p <= 0.05)
@@ -182,9 +191,10 @@ def noise(count: int, seed: int) -> Figures:
 
 def intervals(count: int, seed: int) -> Figures:
     """Coverage at 2,000 levels with sigma estimated; the fOU methods on fOU with kappa 5."""
-    family = {m: [n for n, row in METHODS.items() if row.model == m] for m in ("fBm", "fOU")}
+    rows = {name: row for name, row in METHODS.items() if name not in _COVERED_ELSEWHERE}
+    family = {m: [n for n, row in rows.items() if row.model == m] for m in ("fBm", "fOU")}
     batches: list[Any] = [
-        (simulate.fbm, {}, [m for m in family["fBm"] if m != "whittle_noise"], 2 * count),
+        (simulate.fbm, {}, family["fBm"], 2 * count),
         (simulate.fou, {"kappa": 5}, [m for m in family["fOU"] if m != "fou_ml"], 2 * count),
         (simulate.fou, {"kappa": 5}, ["fou_ml"], count // 10),
     ]
@@ -210,4 +220,9 @@ STUDIES: dict[str, Callable[[int, int], Figures]] = {
     "larch": larch,
     "noise": noise,
     "coverage": intervals,
+    "robust": stresses.robust,
+    "breaks": stresses.breaks,
+    "reversion": stresses.reversion,
+    "baselines": stresses.baselines,
+    "measurement": stresses.measurement,
 }

@@ -116,7 +116,8 @@ def test_replicate_prints_ours_beside_theirs(command, client):
     out = command("replicate", "mean", "--replications", 20, "--cluster", client.scheduler.address)[
         1
     ]
-    assert "of 18 figures are within 3 MC errors" in out
+    assert "2022 Table 3: of 12 figures, " in out
+    assert " beyond 2 MC errors (0.5 by chance)" in out  # 12 times 4.55%
     assert "0.0069" in out  # Shi, Yu and Zhang (2022), Table 3
 
 

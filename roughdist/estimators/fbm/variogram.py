@@ -23,7 +23,9 @@ def variogram_noise(levels: Array, dt: float, *, lags: int, ratio: int | None) -
     n = levels.shape[1]
     ratio = ratio or math.isqrt(math.isqrt(n))
     short = np.arange(1, lags + 1)
-    rises = np.stack([_variogram(levels, ratio * k) - _variogram(levels, k) for k in short], 1)
+    rises = np.stack(
+        [_variogram(levels, ratio * k) - _variogram(levels, k) for k in short.tolist()], 1
+    )
     centred = np.log(short) - np.log(short).mean()
     weights = centred / (2 * centred @ centred)
     hurst = np.log(np.abs(rises)) @ weights
