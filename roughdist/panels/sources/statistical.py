@@ -113,6 +113,8 @@ def _converter(classes: Mapping[Any, Any]) -> Any:
 
     class Converter(rdata.conversion.SimpleConverter):
         def _convert_next(self, data: Any) -> Any:
+            if isinstance(data, rdata.parser.RObject) and data.info.type.name == "CLO":
+                return None  # a workspace's functions, which rdata cannot always convert
             value = super()._convert_next(data)
             if isinstance(value, np.ndarray) and getattr(data, "attributes", None):
                 attrs = super()._convert_next(data.attributes)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import support
 
 from roughdist import InputError, read_panel
 
@@ -196,3 +197,9 @@ def test_other_formats_are_named(save, message):
     save(stream := io.BytesIO())
     with pytest.raises(InputError, match=message):
         read_panel(io.BytesIO(stream.getvalue()))
+
+
+def test_the_functions_of_a_workspace_are_passed_over():
+    """R 4.2 saved a function, a string and a frame of the variances 1, 4 and 9."""
+    panel = read_panel(support.ROOT / "tests" / "fixtures" / "workspace.rda", kind="variance")
+    np.testing.assert_allclose(np.exp(panel.sel(asset="AAA")), [1, 2, 3])
