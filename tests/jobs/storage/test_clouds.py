@@ -35,6 +35,13 @@ def gated(window):
         time.sleep(300)
     return window[-1]
 """
+# By default it queues five connections, and a burst of copies then waits minutes on TCP's retries.
+GCS_EMULATOR = """
+import runpy, socketserver
+
+socketserver.TCPServer.request_queue_size = 1024
+runpy.run_module("gcp_storage_emulator", run_name="__main__")
+"""
 TABLES = """end = "{end}"
 [rolling]
 windows = [64]
@@ -50,7 +57,7 @@ asset = 3
 @pytest.fixture(scope="module")
 def gcs(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("gcs"), support.free_port()
-    server = [sys.executable, "-m", "gcp_storage_emulator", "start", "--in-memory", "--quiet"]
+    server = [sys.executable, "-c", GCS_EMULATOR, "start", "--in-memory", "--quiet"]
     options = {"endpoint_url": f"http://127.0.0.1:{port}", "token": "anon"}
     address = ["--host", "127.0.0.1", "--port", port]
     with support.started([*server, *address], folder / "log", cwd=folder) as process:
