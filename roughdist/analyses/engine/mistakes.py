@@ -85,10 +85,10 @@ def _unlogged(levels: Array, quantity: str | None) -> bool:
     percent = step > 0.5 and gain > 0.03 + 2 / len(positive)
     cents = 100 * positive
     quoted = typical > _LARGEST_LOG or np.abs(cents - cents.round()).max() < 1e-3
-    fraction = typical < 1 and quantity != "log price"
     # A price moves more when it is low, so its gain may be negative; a path from zero's is more so.
     price = quoted and gain > -0.25 and levels[0] > 0 and levels.min() >= 0
-    return bool(gain > 0.15 or percent or (fraction and gain > -0.02) or price)
+    volatility = gain > 0.15 or percent or (typical < 1 and gain > -0.02)
+    return bool(price or (volatility and quantity != "log price"))
 
 
 def _increments(levels: Array) -> bool:
@@ -97,8 +97,16 @@ def _increments(levels: Array) -> bool:
     if n < 100:
         return False
     if levels.sum() ** 2 / n < levels @ levels / 5:  # centred on zero, as returns are
-        return bool(_persistence(levels) < 0.15 - 1 / np.sqrt(n) / 2)
-    return bool(n >= 500 and _persistence(levels) < 0.03)
+        least = 0.15 - 1 / np.sqrt(n) / 2
+    elif n >= 500:
+        least = 0.03
+    else:
+        return False
+    # A few bad prints can hide the persistence of the rest.
+    return bool(
+        _persistence(levels) < least
+        and _persistence(np.clip(levels, *np.quantile(levels, [0.01, 0.99]))) < least
+    )
 
 
 def _persists_across_assets(columns: Array) -> bool:

@@ -48,6 +48,9 @@ SOUND = {
     "log of variance in percent": 2 * LOG_VOL + np.log(1e4 * 252),
     "log prices": LOG_PRICE + 4,
     "very rough": rd.simulate.fbm(600, hurst=0.05, assets=3),
+    "very rough, with bad prints": 0.3 * rd.simulate.fbm(2000, hurst=0.05, assets=8)
+    - 6 * (np.arange(2000) % 200 == 50),
+    "LARCH": rd.simulate.larch(5001, hurst=0.7, memory=20),
     "smooth and large": 1000 * rd.simulate.fbm(600, hurst=0.9, assets=8),
     "more assets than days": rd.simulate.fbm(120, hurst=0.2, assets=150),
 }
