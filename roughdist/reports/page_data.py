@@ -126,6 +126,8 @@ def _estimates(
         for i, horizon in enumerate(sorted(volatility["horizon"].values.tolist())):
             title = f"Volatility in {counted(horizon, answers.step)}"
             yield title, volatility.sel(horizon=horizon), digits, i > 0
+        if (origin := answers.forecasts["origin"].to_series()).nunique() > 1:
+            yield "Forecast from", origin, None, False
 
 
 def _data_quality(answers: Answers) -> Iterator[tuple[str, Any]]:

@@ -88,7 +88,23 @@ class Summary:
     def to_frame(self, analysis: str | None = None) -> pd.DataFrame:
         """One analysis' table at full precision.
 
-        With no name, several tables are stacked, and the column `analysis` tells them apart.
+        Parameters
+        ----------
+        analysis
+            One of `analyses`. With no name, several tables are stacked, and the column `analysis`
+            tells them apart.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of the table.
+
+        Examples
+        --------
+        >>> import roughdist as rd
+        >>> fits = rd.fit(rd.simulate.fbm(200, hurst=0.2, assets=["A", "B"]))
+        >>> rd.summary(fits).to_frame("fit")["asset"].tolist()
+        ['A', 'B']
         """
         frames = {name: table.frame for name, table in self._chosen(analysis).items()}
         if len(frames) == 1:
@@ -96,7 +112,27 @@ class Summary:
         return pd.concat(frames, names=["analysis"]).reset_index(0).reset_index(drop=True)
 
     def to_latex(self, analysis: str | None = None) -> str:
-        """One table, or all of them, as LaTeX `table` environments. They need `booktabs`."""
+        r"""One table, or all of them, as LaTeX `table` environments. They need `booktabs`.
+
+        Parameters
+        ----------
+        analysis
+            One of `analyses`. The default is all of them.
+
+        Returns
+        -------
+        str
+            The LaTeX source, with special characters in names escaped.
+
+        Examples
+        --------
+        >>> import roughdist as rd
+        >>> fits = rd.fit(rd.simulate.fbm(200, hurst=0.2, assets=["S&P"]))
+        >>> print(rd.summary(fits).to_latex())
+        \begin{table}
+        ...
+        S\&P & whittle & 0...
+        """
         return "\n".join(map(_latex, self._chosen(analysis).values()))
 
     def __repr__(self) -> str:

@@ -171,6 +171,15 @@ def test_each_row_of_the_table_is_its_own_assets_whatever_the_order_of_the_resul
     }
 
 
+def test_an_old_forecast_is_shown_with_its_date():
+    panel = support.PANEL[:2].fillna(0).copy()
+    made = rd.forecast(panel, models=["naive"], window=100)
+    assert "Forecast from" not in columns_of(made)
+    panel[1, -30:] = NAN
+    made, dates = rd.forecast(panel, models=["naive"], window=100), panel.get_index("time")
+    assert columns_of(made)["Forecast from"] == [str(dates[i].date()) for i in (-1, -31)]
+
+
 def test_flags_are_counted_for_each_method_apart():
     fits = made_up.fits(gph=[0.5, 0.6], ml=[0.1, NAN], flags=[[64, 0], [72, 1]])
     paths = made_up.paths([[NAN, NAN, 0.2]], flags=[1, 2, 8])
