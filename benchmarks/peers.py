@@ -76,7 +76,7 @@ def fits(
 def one_at_a_time(dated: bool) -> Case:
     panel = levels(30)
     dates = pd.bdate_range("2000-01-03", periods=panel.shape[1])
-    each = [pd.Series(row, dates) if dated else row for row in panel]
+    each = [pd.Series(row, dates, name=f"T{i}") if dated else row for i, row in enumerate(panel)]
 
     def ours() -> Any:
         return [rd.fit(y) for y in each]

@@ -139,7 +139,7 @@ def _apply(
     """The function of the inputs' own dimensions, for each label of their others."""
     return xr.apply_ufunc(
         function,
-        *(array for array, _ in inputs),
+        *(a.chunk(dict.fromkeys(dims, -1)) if a.chunks else a for a, dims in inputs),
         input_core_dims=[dims for _, dims in inputs],
         output_core_dims=outputs,
         vectorize=True,

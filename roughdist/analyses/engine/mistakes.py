@@ -32,9 +32,8 @@ def mistakes(panel: Panel, dt: float | None, assets: int | None = None) -> list[
     series, stride = {}, -(-len(panel.assets) // _ASSETS_EXAMINED)
     for name, row in zip(panel.assets[::stride], np.asarray(panel.data[::stride]), strict=True):
         observed = np.isfinite(row)
-        levels, times = row[observed][-_DAYS_EXAMINED:], panel.times[observed][-_DAYS_EXAMINED:]
-        if len(levels) >= _FEWEST_DAYS:
-            series[name] = levels, times
+        if len(levels := row[observed]) >= _FEWEST_DAYS:
+            series[name] = levels, panel.times[observed][-_DAYS_EXAMINED:]
 
     def suspects(test: Callable[[Array], bool]) -> str:
         names = [name for name, (levels, _) in series.items() if test(levels)]
@@ -71,6 +70,7 @@ def _transposed(assets: int, dates: int) -> str:
 
 def _unlogged(levels: Array, quantity: str | None) -> bool:
     """Whether the values are positive, and move or are sized as no logarithm is."""
+    from_zero, levels = levels[0] == 0, levels[-_DAYS_EXAMINED:]
     if np.count_nonzero(levels < 0) > len(levels) / 100:
         return False
     positive = levels[levels > 0]
@@ -86,13 +86,14 @@ def _unlogged(levels: Array, quantity: str | None) -> bool:
     cents = 100 * positive
     quoted = typical > _LARGEST_LOG or np.abs(cents - cents.round()).max() < 1e-3
     # A price moves more when it is low, so its gain may be negative; a path from zero's is more so.
-    price = quoted and gain > -0.25 and levels[0] > 0 and levels.min() >= 0
+    price = quoted and gain > -0.25 and not from_zero and levels.min() >= 0
     volatility = gain > 0.15 or percent or (typical < 1 and gain > -0.02)
     return bool(price or (volatility and quantity != "log price"))
 
 
 def _increments(levels: Array) -> bool:
     """Whether the values persist less than even very rough levels do."""
+    levels = levels[-_DAYS_EXAMINED:]
     n = len(levels)
     if n < 100:
         return False
