@@ -20,7 +20,7 @@ def holes(dates: Array) -> Array:
     if dates.dtype.kind != "M":
         return np.empty(0, int)
     ticks = dates.view(np.int64)
-    return (ticks[1:] - ticks[:-1] > _long_gap_ticks(dates.dtype)).nonzero()[0] + 1
+    return (ticks[1:] - ticks[:-1] > LONG_GAP_DAYS * ticks_in_a_day(dates.dtype)).nonzero()[0] + 1
 
 
 def repeats(levels: Array) -> Array:
@@ -43,6 +43,6 @@ def stale(repeated: Array, steps: Array | int, quantity: str | None) -> Array:
 
 
 @cache
-def _long_gap_ticks(dtype: np.dtype[Any]) -> int:
+def ticks_in_a_day(dtype: np.dtype[Any]) -> int:
     unit = np.array(1).astype(dtype.str.replace("M8", "m8"))
-    return int(np.timedelta64(LONG_GAP_DAYS, "D") // unit)
+    return int(np.timedelta64(1, "D") // unit)

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from roughdist.analyses.engine.doubts import ticks_in_a_day
 from roughdist.analyses.engine.inputs import PanelLike, as_panel
 from roughdist.arrays import Array
 from roughdist.errors import InputError
@@ -32,10 +33,15 @@ def calendar_of(times: Array) -> Calendar | None:
     """The calendar of increasing times, by their median step; None if it is no usual one."""
     if times.dtype.kind != "M" or len(times) < 3:
         return None
-    steps = times[1:] - times[:-1]
-    days = round(np.partition(steps, len(steps) // 2)[len(steps) // 2] / np.timedelta64(1, "D"))
+    # In whole numbers, on which NumPy is several times as fast as on dates.
+    ticks, day = times.view(np.int64), ticks_in_a_day(times.dtype)
+    steps = ticks[1:] - ticks[:-1]
+    days = round(np.partition(steps, len(steps) // 2)[len(steps) // 2] / day)
     if days in (1, 2):
-        weekends = 1 - np.is_busday(times.astype("M8[D]")).mean()
+        # 1970 began on a Thursday, two days before a weekend.
+        since_saturday = ticks - 2 * day
+        since_saturday -= since_saturday // (7 * day) * (7 * day)
+        weekends = np.count_nonzero(since_saturday < 2 * day) / len(ticks)
         return Calendar("seven-day", 365) if weekends > _WEEKEND_SHARE else Calendar("daily", 252)
     return next((found for apart, found in _BY_DAYS_APART.items() if days in apart), None)
 
