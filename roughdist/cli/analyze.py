@@ -74,6 +74,7 @@ def analyze(tables: "Tables", output: str, cluster: dict[str, Any]) -> None:
     # The panel decides which analyses there are, so it is read for the one that always stays.
     least = {name: tables[name] for name in ("input", "labels", "fit") if name in tables}
     reading = read_input(load_study(least))
+    assert reading.panel is not None  # only an update may be empty
     study = fitted_to(reading.panel, tables)
     is_new = _check_study_file(folder / STUDY, study)
     # An interrupted job has its study too; but a store that is there may yet refuse this one.

@@ -54,7 +54,7 @@ def _papers_study() -> "Tables":
 def _demo_study() -> "Tables":
     from roughdist.cli.recommended import recommended
 
-    tables = recommended(WINDOW) | {"constancy_test": {}}
+    tables: Tables = recommended(WINDOW) | {"constancy_test": {}}
     # The papers' methods keep their places, for programs that select by position.
     tables["fit"]["methods"] = ["whittle", "ml", "fou_whittle", "fou_noise"]
     tables["rolling"]["methods"] = ["whittle", "ml"]

@@ -14,6 +14,7 @@ from roughdist.forecasts.benchmarks import HAR_MINIMUM
 from roughdist.inference import breaks, likelihood_ratio
 from roughdist.jobs.study import describe_source
 from roughdist.messages import counted
+from roughdist.reports.answers import MOVERS_OVER
 
 Tables = dict[str, dict[str, Any]]
 
@@ -99,6 +100,14 @@ def fitted_to(panel: xr.DataArray, tables: Tables) -> Fitted:
         )
     if window < (least := max(tables["backtest"]["horizons"]) + HAR_MINIMUM):
         study.leave_out(["backtest"], f"log_har needs a --window of at least {least}")
+    if "rolling" in study.tables and longest < (least := window + MOVERS_OVER):
+        study.left_out.append(f"Left out the movers: they need {least:,} observations, and {has}.")
+    horizons = study.tables.get("backtest", {}).get("horizons", ())
+    if unscored := [str(horizon) for horizon in horizons if longest < window + horizon]:
+        study.left_out.append(
+            f"Left out the backtest's scores at horizon {', '.join(unscored)}: no forecast so far "
+            "ahead has an outcome yet."
+        )
     if len(lengths) == 1:
         study.left_out.append("Left out the market and its sectors: there is only one asset.")
     if calendar_of(panel["time"].values):

@@ -100,7 +100,8 @@ def _league(league: xr.Dataset, step: str = "day") -> Iterator[str]:
             continue
         ahead = f"Forecasting {counted(int(horizon), step)} ahead"
         if figures.min() >= 1:
-            yield f"{ahead}, no model beats {benchmark}."
+            few = ", on too few dates to test" * bool(table["dm_p_value"].isnull().all())
+            yield f"{ahead}, no model beats {benchmark}{few}."
             continue
         best = table.sel(model=figures.idxmin())
         yield (

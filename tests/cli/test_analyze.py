@@ -106,7 +106,7 @@ def test_a_refusal_changes_nothing(analyze, tmp_path, flags, message):
 
 
 def test_a_long_enough_panel_gets_the_whole_study():
-    study = study_of(PANEL, window=320)
+    study = study_of(PANEL, window=299)
     assert (list(study.tables), study.left_out) == (["input", *EVERY_TABLE], [])
     assert study.tables["lr_test"] == {"estimator": "fou_noise", "null": "shared"}
     assert [study.tables[name]["dt"] for name in ("fit", "rolling", "backtest")] == ["auto"] * 3
@@ -125,6 +125,9 @@ def test_a_long_enough_panel_gets_the_whole_study():
         (PANEL, 71, "backtest", "Left out backtest: log_har needs a --window of at least 72."),
         (PANEL[:, :63], 64, "rolling bianchi break_test lr_test backtest", "needs 64 observations"),
         (PANEL.shift(time=1).fillna(PANEL[:1].reindex_like(PANEL)), 320, "", "3 assets with fewer"),
+        (PANEL, 300, "", "Left out the movers: they need 321 observations"),
+        (PANEL, 315, "", "Left out the backtest's scores at horizon 20:"),
+        (PANEL, 316, "", "Left out the backtest's scores at horizon 5, 20:"),
         (PANEL[:1], 72, "", "there is only one asset"),
         (PANEL.assign_attrs(quantity="log price"), 100, "clean backtest", "used fou_cosine"),
     ],

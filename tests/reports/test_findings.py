@@ -193,6 +193,9 @@ def test_the_league_speaks_of_its_own_loss_steps_and_cuts():
         assert said("league", made_up.league({"fbm": figure})) == [
             "Forecasting 1 observation ahead, no model beats log_har."
         ]
+    assert said("league", made_up.league({"fbm": 1.1}, NAN, NAN)) == [
+        "Forecasting 1 observation ahead, no model beats log_har, on too few dates to test."
+    ]
     unscored = made_up.league({"fbm": NAN})
     assert said("league", unscored) is None
     both = xr.concat([unscored, made_up.league({"fbm": 1.1}, horizon=2)], "horizon")
