@@ -36,12 +36,10 @@ def indices(folder: Path, seed: int) -> Figures:
 
 
 def forecast_errors(path: Path) -> Figures:
-    """Squared errors of the log, over its squared deviations from the mean of the whole period."""
+    """The mean squared error of the log, over the variance of the whole series."""
     panel = read_panel(path, kind="variance", value="SPX2.rv", end="2014-03-31")
     found = backtest(panel, models=["rfsv", "log_har"], estimator="scaling").squeeze("asset")
-    errors = found["forecast"] - found["actual"]
-    deviations = (found["actual"] - float(panel.mean())).where(errors.notnull())
-    ratios = (errors**2).sum("time") / (deviations**2).sum("time")
+    ratios = ((found["forecast"] - found["actual"]) ** 2).mean("time") / float(panel.var())
     for (model, horizon), ratio in ratios.transpose("model", "horizon").to_series().items():  # type: ignore[misc]
         yield Figure(f"S&P 500 {model} horizon={horizon}", "error ratio", ratio)
 
