@@ -78,4 +78,4 @@ def _verdicts(raw: xr.DataArray, seed: int) -> Figures:
         values = column.values
         for asset, value in zip(panel["asset"].values, values, strict=True):
             yield Figure(f"{asset} {test}", "p-value", value)
-        yield Figure(test, "indices rejected at 5%", np.count_nonzero(values <= 0.05))
+        yield Figure(test, "indices rejected at 5%", float(np.sum(values <= 0.05)))
