@@ -36,7 +36,8 @@ def robust(count: int, seed: int) -> Figures:
 
     def compared(name: str, scenario: Scenario, methods: list[str], papers: str) -> Figures:
         setting, panel = _setting(name, scenario), scenario.panel(2 * count, seed).persist()
-        yield from _coverages(f"{setting} raw", panel, [papers], scenario.hurst, "model")
+        # In memory, since workers would print the warnings that a raw series earns.
+        yield from _coverages(f"{setting} raw", panel.compute(), [papers], scenario.hurst, "model")
         yield from _coverages(setting, clean(panel), methods, scenario.hurst, "robust")
 
     for hurst, (name, scenario) in itertools.product((0.05, 0.15, 0.3), (SHOCKS | FAULTS).items()):
