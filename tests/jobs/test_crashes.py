@@ -23,7 +23,7 @@ def test_a_run_resumes_from_any_point_and_redoes_only_unfinished_tiles(client, t
     def run(store):
         return rd.run(study(**TABLES), store, client=client, progress=False)
 
-    expected = run(tmp_path / "undisturbed")
+    expected = run(tmp_path / "undisturbed").load()
     steps = disk.used
     for limit in [2, *range(10, steps - 2, steps // 4), steps - 2, steps - 1]:
         store = tmp_path / str(limit)
@@ -45,10 +45,10 @@ def test_an_update_loses_nothing_at_any_point(client, tmp_path, disk):
     def update(store):
         return rd.update(store, PANEL, client=client, progress=False)
 
-    old = rd.run(study(PANEL[:4, :250], **TABLES), tmp_path / "old", client=client)
+    old = rd.run(study(PANEL[:4, :250], **TABLES), tmp_path / "old", client=client).load()
     disk.used = 0
     update(shutil.copytree(tmp_path / "old", tmp_path / "new"))
-    steps, new, states = disk.used, rd.open_results(tmp_path / "new"), set()
+    steps, new, states = disk.used, rd.open_results(tmp_path / "new").load(), set()
     for limit in [2, *range(10, steps - 2, steps // 5), steps - 3, steps - 2, steps - 1]:
         store = shutil.copytree(tmp_path / "old", tmp_path / str(limit))
         disk.fail_after(limit, lambda store=store: update(store))
