@@ -20,13 +20,14 @@ from roughdist.jobs.steps.blocks import Job, dropped_counts, on_blocks
 from roughdist.jobs.steps.changed_tiles import Calendars, Todo, changed_tiles, pooled_tiles, united
 from roughdist.jobs.steps.copy_panel import checksum, day, write_tile
 from roughdist.jobs.steps.joins import SUMMED_KINDS
+from roughdist.jobs.steps.leaps import LEAP_FACTOR, leaps
 from roughdist.jobs.steps.merge_panel import Join, Merge, TileMerge
 from roughdist.jobs.steps.read_input import relabelled
 from roughdist.jobs.steps.write_frame import outline
 from roughdist.jobs.storage.store import Store
 from roughdist.jobs.storage.writer import TileWriter
 from roughdist.jobs.study import Study
-from roughdist.messages import option
+from roughdist.messages import counted, option, warn
 from roughdist.panels.far_dates import far_dates
 from roughdist.panels.options import check_options
 from roughdist.panels.panel import Reading
@@ -102,6 +103,17 @@ class NewData:
                     f"{self.store.place} ({old[0]} to {old[-1]}). If its year is mistyped, correct "
                     f"it. If it is right, say so with {option(side, str(date))}."
                 )
+
+    def question_units(self, survey: Survey) -> None:
+        """Warn if most assets leap where the source begins."""
+        leaping, compared = survey.counts["leaping"], survey.counts["compared"]
+        if 2 * leaping > compared:
+            quantity = self.old.attrs["quantity"].removeprefix("log ")
+            warn(
+                f"in {self.label}, the {quantity} of {leaping:,} of {counted(compared, 'asset')} "
+                f"differs from that of the days before by a factor of over {LEAP_FACTOR}. Check "
+                "the file's units and its kind; `roughdist undo` takes an update back"
+            )
 
     def survey(self, session: Session | None) -> Survey:
         self._jobs = self._merges(session)
@@ -209,8 +221,9 @@ def _survey(
     for name in sorted(merged.columns.keys() - {"level"}):
         digest = checksum(merged.columns[name], digest)
     revised = np.flatnonzero(merged.first_revisions < dates).tolist()
+    leaping, compared = leaps(merged.columns["level"], merged.first_changes)
     return TileSurvey(
-        merged.counts,
+        merged.counts + Counter(leaping=leaping, compared=compared),
         levels,
         digest,
         int(merged.first_changes.min()),

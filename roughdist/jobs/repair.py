@@ -128,6 +128,12 @@ def check_input(
         before, now = (settings["input"] for settings in (store.attrs["settings"], study.settings))
         options = "".join(f"; {text}" for text in differences(before, now, "input."))
         remedy = "add it with `roughdist update`" if store.attrs["complete"] else "restore it"
+        if updated and not may_lag:
+            raise StoreError(
+                f"{store.place} is complete, and has been updated, so that it differs from this "
+                f"input: {found}{options}. Bring in new data with `roughdist update`, add analyses "
+                "with extend=True (--extend), or use another path."
+            )
         raise StoreError(
             f"{store.place} was made from other input: {found}{options}. "
             f"If the data have changed, {remedy}; or use another path."

@@ -151,6 +151,7 @@ def _update(session: Session | None, store: Store, request: _Request) -> Changes
     data.panel = _labelled(data, request.labels)
     data.study = study = study.dated(data.panel)
     survey = data.survey(session)
+    data.question_units(survey)
     counts, grown = survey.counts, [data.panel.sizes[dim] - old.sizes[dim] for dim in old.dims]
     if counts["passed_over"]:
         warn(

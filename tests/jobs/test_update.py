@@ -210,6 +210,25 @@ def test_a_far_date_is_refused_until_it_is_vouched_for(stored, date, side):
     assert stored.update(stray, **{side: date}).new_dates == 1
 
 
+@pytest.mark.filterwarnings("error::roughdist.DataWarning")
+def test_a_file_in_other_units_is_questioned(stored):
+    stored.run(study(PANEL[:, :100], fit={}))
+    night = PANEL[:, 100:101].dropna("asset")
+    for factor in (100, 0.01):
+        with pytest.warns(rd.DataWarning, match=f"volatility of {len(night)} of .*units"):
+            stored.update(night.copy(data=night.values + np.log(factor)), dry_run=True)
+    crash = night.copy(data=night.values + np.log(3))
+    crash[0] += 5  # and one bad print
+    assert stored.update(crash, dry_run=True).added == len(night) > 2
+
+
+def test_the_study_of_an_updated_store_is_told_why_it_differs(stored):
+    stored.run(study(PANEL[:, :-1], fit={}))
+    stored.update(PANEL)
+    with pytest.raises(rd.StoreError, match=r"has been updated.* lacks 1 date"):
+        stored.run(study(PANEL[:, :-1], fit={}))
+
+
 def test_the_order_of_day_and_month_and_a_lone_series_name_are_kept(stored, tmp_path):
     series = np.exp(2 * PANEL[0].dropna("time")).to_series().rename("rv").rename_axis("date")
     last = series.index[(series.index.day < 13) & (series.index.day != series.index.month)][-1]
@@ -250,6 +269,7 @@ def test_the_store_keeps_the_time_step_that_it_found(stored):
     stored.assert_as_from_scratch(study(weeks, fit={"dt": 1 / 52}))
 
 
+@pytest.mark.filterwarnings("ignore:the data are seven-day")
 def test_an_automatic_time_step_follows_the_calendar(stored):
     first = PANEL["time"].values[0]
     coin = rd.simulate.fbm(420, hurst=0.2, assets=["COIN"]).reset_coords(drop=True)

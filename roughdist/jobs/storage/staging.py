@@ -8,6 +8,7 @@ a file that could not be deleted can become part of the next.
 import contextlib
 import json
 import os
+import posixpath
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -160,9 +161,10 @@ def _manifest(files: set[str], change: Change) -> bytes:
 def _read(place: Place, key: str) -> dict[str, Any]:
     try:
         return dict(json.loads(place.get(key) or b"{}"))
-    except ValueError:
+    except (ValueError, TypeError):
         raise StoreError(
-            f"{place}: {place.prefix}/{key} is damaged. Delete it, and run the same command."
+            f"{place}: {posixpath.join(place.prefix, key)} is damaged. Delete it, and run the "
+            "same command."
         ) from None
 
 
