@@ -1,7 +1,7 @@
 """Every benchmark, as ratios within one run: `python benchmarks [PART...]`, on an idle machine.
 
 The peers are no dependency of roughdist. Install them with
-`pip install --no-deps whittlehurst stochastic==0.6.0 pyelw joblib nolds future`.
+`pip install --no-deps whittlehurst stochastic==0.6.0 pyelw joblib nolds`.
 """
 
 import os

@@ -8,7 +8,7 @@ from roughdist.analyses.engine.plan import Plan
 from roughdist.analyses.engine.variables import VARIABLES
 
 MOST_ASSETS = 256
-# A nightly update redoes the last block of dates, so it is kept to about four years.
+# A nightly update rewrites the last block of dates, so it is kept to about four years.
 MOST_DATES = 1024
 _MOST_SECONDS = 4.0
 _MOST_BYTES = 32 << 20

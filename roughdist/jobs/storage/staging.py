@@ -25,6 +25,7 @@ _FOLDERS = f"{JOB}/changes"
 # Where a store without the attribute `numerics` staged every update, with no list of its files.
 _SHARED_FOLDER = f"{JOB}/update"
 _MANIFEST = "manifest.json"
+_FIELDS = {_CURRENT: ("base", "folder", "change"), _MANIFEST: ("files", "words")}
 
 
 class Change(NamedTuple):
@@ -160,8 +161,9 @@ def _manifest(files: set[str], change: Change) -> bytes:
 
 def _read(place: Place, key: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(place.get(key) or b"{}"))
-    except (ValueError, TypeError):
+        found = json.loads(place.get(key) or b"{}")
+        return {name: found[name] for name in _FIELDS[key]} if found else {}
+    except (ValueError, TypeError, KeyError):
         raise StoreError(
             f"{place}: {posixpath.join(place.prefix, key)} is damaged. Delete it, and run the "
             "same command."

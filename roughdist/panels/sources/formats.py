@@ -73,7 +73,7 @@ def refuse_other_text(start: str, label: str) -> None:
         found = "a binary file of an unknown format"
     elif re.match(r"\s*<(!doctype|html|\?xml|table|head|body)", start, re.IGNORECASE):
         found = "a web page or XML, which a failed download often leaves"
-    elif re.match(r'\s*(\[\s*)?(\{\s*"|\[)', start):
+    elif re.match(r'\s*(\{\s*"|\[\s*[\[{])', start):
         raise InputError(f"{label} is JSON. Load it with pandas.read_json {_SAVE}")
     else:
         return
