@@ -37,6 +37,7 @@ def assert_forecast(found, mean, variance):
     )
 
 
+@pytest.mark.slow
 def test_fbm_is_the_conditional_mean_of_the_next_increments(last):
     found = last("fbm")
     assert found["hurst"].item() == pytest.approx(direct.whittle(Y)[0], abs=1e-6)
@@ -47,6 +48,7 @@ def test_fbm_is_the_conditional_mean_of_the_next_increments(last):
     assert_forecast(found, Y[-1] + mean, variance)
 
 
+@pytest.mark.slow
 def test_fou_is_the_conditional_mean_about_the_windows_mean(last):
     found = last("fou")
     model = {name: found[name].item() for name in ("hurst", "kappa", "sigma")}
@@ -182,6 +184,7 @@ def test_the_default_models_and_settings_are_those_of_the_first_release(forecast
     }
 
 
+@pytest.mark.slow
 def test_forecasts_come_from_cleaned_values_and_outcomes_do_not():
     panel, keywords = PANEL[:1].copy(), {"models": ["naive", "pooled"], "window": WINDOW}
     panel[0, 300] -= 9

@@ -18,6 +18,7 @@ def troubled(good):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", METHODS)
 def test_a_series_that_cannot_be_fitted_gets_nan_and_a_reason(method):
@@ -31,6 +32,7 @@ def test_a_series_that_cannot_be_fitted_gets_nan_and_a_reason(method):
     assert found["hurst"][5].item() == pytest.approx(alone, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::roughdist.DataWarning")
 @pytest.mark.parametrize("method", METHODS)
 def test_absurd_values_never_give_an_unflagged_nan_or_an_infinity(method):
@@ -51,6 +53,7 @@ def test_absurd_values_never_give_an_unflagged_nan_or_an_infinity(method):
     np.testing.assert_allclose(found["hurst"][:2].fillna(alone), alone, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("analysis", "variable"),
@@ -148,11 +151,30 @@ def test_frames_series_arrays_and_reversed_dates_give_the_same_answer():
         ),
         (lambda: rd.fit(xr.concat([GOOD, GOOD], "asset")), "more than once"),
         (lambda: rd.fit(GOOD.rename(time="day")), "needs 'asset' and 'time'"),
+        (lambda: rd.fit(GOOD[:0]), "empty: 0 assets by 640 dates"),
+        (lambda: rd.fit(np.array(["a", "b"])), "<U1 values, not real numbers"),
+        (lambda: rd.fit([[1.0, 2.0], [1.0]]), "not a table of numbers"),
+        (lambda: rd.fit(np.ones((2, 2, 2))), r"axes \(time\) or \(asset, time\)"),
+        (lambda: rd.fit(pd.DataFrame({("A", "rv"): [1.0]})), "several levels"),
+        (lambda: rd.fit(pd.Series([1.0, 2.0], ["x", "y"])), r"times \(x, y\) are not dates"),
+        (lambda: rd.fit(pd.Series([1.0, 2.0], pd.to_datetime(["2020", None]))), "missing date"),
     ],
 )
 def test_a_wrong_argument_is_named(call, message):
     with pytest.raises(rd.InputError, match=message):
         call()
+
+
+def test_a_series_keeps_its_name_and_its_local_dates():
+    y, days = GOOD.values[0], GOOD.get_index("time")
+    assert rd.fit(pd.Series(y, name=10107))["asset"].dtype == np.int64
+    for index in (days.tz_localize("Asia/Tokyo"), days.to_period("D"), days.strftime("%Y-%m-%d")):
+        assert (rd.rolling(pd.Series(y, index))["time"].values == days.values).all()
+
+
+def test_masked_values_are_missing():
+    y = np.ma.masked_array(GOOD.values[0], np.arange(640) < 40)
+    xr.testing.assert_identical(rd.fit(y), rd.fit(GOOD.values[0, 40:]))
 
 
 def test_results_of_a_loop_over_series_share_nothing():

@@ -51,6 +51,7 @@ def test_the_kernel_follows_the_stated_rule(seed, spikes, stale):
     np.testing.assert_allclose(rd.clean(panel, spikes=spikes, stale=stale)[0], expected, rtol=1e-15)
 
 
+@pytest.mark.slow
 @given(seed=seeds, date=st.integers(1, 299))
 def test_no_cleaned_value_depends_on_a_later_day_or_another_asset(seed, date):
     panel = dirty(seed)

@@ -14,6 +14,7 @@ MODELS = ["pooled", "fbm", "log_har", "har", "ewma", {"mine": lambda window: (wi
 SHORT = {"window": 80, "horizons": [1, 5]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords", [{}, {"refit": 7, "target": "average", "market_lag": 0, "clean": True}]
 )

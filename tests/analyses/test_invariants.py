@@ -74,6 +74,7 @@ def assert_same(found, expected):
         xr.testing.assert_allclose(found[name], expected[name], **tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DATED)
 @settings(max_examples=6)
 @given(
@@ -96,6 +97,7 @@ def test_no_value_depends_on_later_data(name, seed, date, change):
     assert_same(after, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*DATED, *WHOLE])
 @settings(max_examples=4)
 @given(seed=seeds, rows=st.integers(1, 3), columns=st.integers(25, DAYS))
@@ -106,6 +108,7 @@ def test_chunks_order_and_other_assets_change_nothing(name, seed, rows, columns)
     assert_same(lazy.compute(), analysis(panel).isel(asset=chosen))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*DATED, *WHOLE])
 def test_lazy_in_lazy_out_with_labels_that_can_be_selected(name):
     def forbidden(*_, **__):
@@ -123,6 +126,7 @@ def test_lazy_in_lazy_out_with_labels_that_can_be_selected(name):
             assert dim not in dataset.sel(**{dim: dataset[dim].values[0]}).dims
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_rolling_value_is_the_fit_of_its_own_observations(method):
     y = (

@@ -35,6 +35,7 @@ def risklab(real_data):
     return xr.concat(panels, "asset", join="outer")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row", list(REFERENCE.itertuples()), ids=lambda row: f"{row.asset}-{row.method}"
 )
@@ -47,6 +48,7 @@ def test_every_reference_row(risklab, row):
             assert found[name].item() == pytest.approx(getattr(row, name), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_rival_peak_and_the_likelihood_ratio(risklab):
     fits = rd.fit(risklab, methods="fou_whittle").isel(estimator=0)
     np.testing.assert_allclose(fits["rival_gain"], [-4.57, 1.19, 17.57], atol=0.005)
@@ -60,6 +62,7 @@ def test_the_rival_peak_and_the_likelihood_ratio(risklab):
     )
 
 
+@pytest.mark.slow
 def test_the_published_rows_are_matched_digit_for_digit(real_data):
     rows = rd.replicate("empirical", data=real_data).set_index(["setting", "quantity"])
     unrevised = rows.filter(regex="SPY|XLE", axis=0).drop(
@@ -78,6 +81,7 @@ def test_the_published_rows_are_matched_digit_for_digit(real_data):
     assert rows["ours"]["S&P 500 bianchi"].to_dict() == pytest.approx(expected, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_oxford_man(real_data):
     panel = read(real_data / "oxfordman" / "indices31_long.csv.gz", kind="variance")
     scaling = rd.fit(panel.sel(asset=".SPX"), methods="scaling", options={"scaling": {"lags": 100}})

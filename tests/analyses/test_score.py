@@ -162,6 +162,7 @@ def test_the_loss_decides_the_ranks_and_the_wins():
     assert broken["dm_statistic"][0] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", ["mse", "qlike"])
 @pytest.mark.parametrize(("others", "dates"), [(DAYS, 1), (DAYS, 19), (12, 1)])
 def test_a_short_history_cannot_upset_the_league(others, dates, loss):
@@ -194,6 +195,7 @@ def counts(forecasts=FORECASTS, **keywords):
     return found["nobs"].isel(model=0, horizon=0, asset=0).to_series().to_dict()
 
 
+@pytest.mark.slow
 def test_an_edge_belongs_to_the_bin_or_the_period_that_it_starts():
     hurst = path(np.repeat([0.05, 0.1, 0.15, 0.2, 0.3, np.nan], [10, 20, 40, 80, 160, 90]))
     expected = {"below 0.1": 10, "0.1 to 0.2": 60, "from 0.2": 240}
@@ -209,6 +211,7 @@ def test_an_edge_belongs_to_the_bin_or_the_period_that_it_starts():
     }
 
 
+@pytest.mark.slow
 def test_a_thinned_path_holds_each_value_until_its_next_and_no_longer():
     hurst = path(np.where(np.arange(DAYS) < 103, 0.1, 0.3)).copy()
     hurst[:, 50] = np.nan  # a holiday on a stamp
@@ -222,6 +225,7 @@ def test_a_thinned_path_holds_each_value_until_its_next_and_no_longer():
         counts(hurst_bins=[0.2], hurst=hurst.assign_coords(asset=list("wxyz")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [score, league])
 def test_look_ahead_and_cleaned_outcomes_are_passed_on(function):
     forecasts, seeing = made_up(horizons=[1]), path(0.1).assign_attrs(look_ahead="it sees")
@@ -241,6 +245,7 @@ def test_the_users_coordinates_reach_the_scores():
     assert "sector" not in league(labelled).coords
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [score, league])
 def test_only_forecasts_made_for_members_are_scored(function):
     members = path(True).copy()

@@ -42,6 +42,7 @@ def test_one_selected_asset_keeps_its_coordinates_and_a_clash_is_said():
         assert rd.fit(PANEL.rename(size="sigma"))["sigma"].dims == ("estimator", "asset")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:All-NaN")
 def test_aggregates_are_numpys_quantiles():
     market, sectors = rd.aggregate(PATHS), rd.aggregate(PATHS, by="sector")

@@ -85,6 +85,7 @@ def test_one_short_series_gets_what_it_can_bear(analyze, tmp_path):
         assert "there is only one asset" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

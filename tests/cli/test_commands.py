@@ -82,6 +82,7 @@ def test_methods_lists_every_estimator(command):
     ] == list(METHODS)
 
 
+@pytest.mark.slow
 def test_run_update_status_export_and_report(command, client, table, tmp_path):
     store, on = tmp_path / "out.zarr", ["--cluster", client.scheduler.address]
     code, out, err = command(
@@ -100,6 +101,7 @@ def test_run_update_status_export_and_report(command, client, table, tmp_path):
     assert "The median Hurst exponent" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["zarr", "csv", "parquet"])
 def test_a_simulated_panel_reads_back(command, tmp_path, ending):
     path, layout = tmp_path / f"panel.{ending}", ["--assets", 3, "--days", 100, "--seed", 4]
@@ -112,6 +114,7 @@ def test_a_simulated_panel_reads_back(command, tmp_path, ending):
     np.testing.assert_allclose(np.diff(rd.read_panel(path))[:, -98:], np.diff(expected)[:, -98:])
 
 
+@pytest.mark.slow
 def test_replicate_prints_ours_beside_theirs(command, client):
     out = command("replicate", "mean", "--replications", 20, "--cluster", client.scheduler.address)[
         1

@@ -39,6 +39,7 @@ def test_the_table_gives_each_forecast_with_its_origin_and_units(command, file):
     assert "Units: square root of the input's variance" in words
 
 
+@pytest.mark.slow
 def test_every_option_reaches_the_forecast(command, file):
     options = "--kind variance --window 90 --model pooled,fbm --model fou --horizon 2,3 --clean"
     options += " --target average --market-lag 0 --estimator cof --fou-estimator fou_cof"

@@ -108,6 +108,7 @@ def test_whittle_cosine_is_as_unbiased_as_ml_at_high_h():
     assert abs(found["hurst"].diff("estimator").mean()) < 0.003
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hurst", "a", "side"), [(0.2, 0.05, (0, 0.3465)), (0.7, 1, (0.3466, 5))])
 def test_fou_cosine_is_the_formula_on_either_side_of_the_ridge(hurst, a, side):
     y = rd.simulate.fou(200, hurst=hurst, kappa=a, dt=1).values[0]
@@ -225,6 +226,7 @@ def test_fou_cosine_covers_where_the_periodogram_leaks(hurst, kappa):
     assert 0.91 <= covered(found, "hurst", hurst) <= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("step", [1, 7, 40])
 def test_windows_are_fits_and_a_huge_outlier_leaves_no_trace(method, step):
@@ -237,6 +239,7 @@ def test_windows_are_fits_and_a_huge_outlier_leaves_no_trace(method, step):
     np.testing.assert_allclose(path[clear], alone["hurst"][0], atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_ragged_lengths_give_each_asset_its_own_answer(method):
     panel, lengths = measured(5, 300, 0.3, 5, 0.03), [300, 256, 255, 200, 200]

@@ -70,6 +70,7 @@ def test_the_factor_is_the_sandwich_of_the_forecast_error_and_its_slope_in_h(hur
     assert factors(y, "ml").item() == pytest.approx(expected, rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hurst", [0.02, 0.3, 0.85])
 @pytest.mark.parametrize("sandwich", ["FBM", "FBM_NOISE", "FOU_NOISE", "FOU_COF", "LOW_BAND"])
 def test_the_factor_is_one_for_gaussian_data_and_known_for_a_step_in_scale(sandwich, hurst):

@@ -163,6 +163,7 @@ def test_the_deviation_is_that_of_the_assets_own_past_errors():
     assert found["forecast_sd"][79:100].mean().item() == pytest.approx(expected, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["point", "average"])
 @pytest.mark.parametrize("date", [129, 204])
 @pytest.mark.filterwarnings("ignore:.*values repeat")

@@ -49,6 +49,7 @@ def direct_statistic(levels):
     return np.abs(scores.cumsum()).max() / np.linalg.norm(scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [(0.1, 0.1), (0.6, 0.3)])
 def test_the_statistic_and_its_p_value_equal_their_definitions(before, after):
     levels = joined(before, after, 150, 170)[0]

@@ -41,6 +41,7 @@ def test_diebold_mariano_against_statsmodels_autocovariances():
     assert comparison.diebold_mariano(d, horizon)[0] == pytest.approx(d.mean() / np.sqrt(variance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [500, 2000])
 def test_diebold_mariano_holds_its_size_at_20_days(count):
     # Two equally good forecasts whose errors overlap, as 20-day errors do.

@@ -45,6 +45,7 @@ def test_the_noisy_null_has_the_covariance_of_daily_averages(hurst):
     np.testing.assert_allclose(paths[:, 0] @ paths, expected.astype(float), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "draws"), [(10, 25), (30_000, 75)])
 def test_a_null_is_the_sorted_statistics_of_its_streams_samples(n, draws):
     sampler = gaussian.fgn(n, 0.3)
@@ -205,6 +206,7 @@ def test_a_few_strong_assets_among_thousands_are_discovered(estimator):
     assert ((found["p_value"] <= 0.05) == (found["statistic"] >= found["critical_value"])).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("null", ["asset", "shared"])
 def test_a_rolling_test_is_the_test_of_each_window_whatever_the_chunks(estimator, null):
@@ -223,6 +225,7 @@ def test_a_rolling_test_is_the_test_of_each_window_whatever_the_chunks(estimator
     xr.testing.assert_allclose(other["p_value"], found["p_value"][:, 1:, :4])
 
 
+@pytest.mark.slow
 def test_each_asset_date_and_seed_has_draws_of_its_own():
     twice = np.tile(rd.simulate.fbm(64, hurst=0.3).values, (2, 2))
     found = [rd.lr_test(twice, draws=19, windows=64, seed=seed) for seed in (0, 1)]
@@ -318,6 +321,7 @@ def bianchis_variances(y):
     return windows, np.log([path[np.isfinite(path)].var() for path in paths])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("still", [0, 35])
 def test_the_constancy_slope_is_the_papers_and_its_null_is_fbm(still):
     steps = np.diff(rd.simulate.fbm(600, hurst=0.3).values[0])

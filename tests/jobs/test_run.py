@@ -105,6 +105,7 @@ def test_other_settings_or_input_are_refused_naming_the_difference(
     assert files_of(finished) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["out.zarr", "out.zarr/notes.txt", "out.zarr/zarr.json", "out.zarr/_job/mine"]
 )
@@ -161,6 +162,7 @@ def test_a_corrupt_chunk_is_an_error_and_not_a_number(finished, tmp_path):
         rd.open_results(store)["fit"].compute()
 
 
+@pytest.mark.slow
 def test_workers_are_checked_before_any_work(client, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(preflight, "__version__", "99")

@@ -90,6 +90,13 @@ def test_an_update_that_crashed_is_taken_back_however_far_it_came(stored, before
     assert contents(stored.store).items() >= before.items()
 
 
+def test_a_list_of_files_in_another_form_is_called_damaged(stored, before):
+    stored.update(PANEL)
+    next(stored.store.glob("_undo/*/manifest.json")).write_text('{"other": 1}')
+    with pytest.raises(rd.StoreError, match=r"manifest\.json is damaged"):
+        rd.undo(stored.store)
+
+
 def test_a_damaged_copy_is_not_put_back(stored, before):
     stored.update(PANEL)
     next(stored.store.glob("_undo/*/fit/hurst/c.0.0")).write_bytes(b"")

@@ -36,6 +36,8 @@ FILES = {
     "header only": ("date,A\n", r"no rows of data"),
     "empty": ("", r"no rows of data"),
     "web page": ("<!DOCTYPE html>\n<p>Sign in</p>", r"a web page"),
+    "json": ('[{"date": "2020-01-02", "A": 0.1}]', r"is JSON"),
+    "toml": ('[input]\nsource = "rv.csv"\n', r"no column of dates|no rows"),
     "binary": (bytes(range(256)), r"binary file"),
     "cut gzip": (gzip.compress(START.encode())[:-9], r"damaged"),
     "cut parquet": (b"PAR1 and no more", r"damaged"),

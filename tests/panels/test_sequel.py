@@ -36,6 +36,7 @@ def tonight(write):
     return read
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recorded", [True, False])
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d", "%d.%m.%y", "%m/%d/%y"])
 def test_the_order_of_dates(history, tonight, assert_variances, form, recorded):
@@ -99,6 +100,7 @@ def test_the_decimal_mark(tonight, earlier, price):
     assert np.exp(panel.item()) == pytest.approx(price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recorded", [True, False])
 def test_a_lone_series_keeps_its_name(history, tonight, recorded):
     one, other = (history[name].rename("rv") for name in history)

@@ -40,6 +40,7 @@ def test_quality_counts_planted_faults(lazy):
     }
 
 
+@pytest.mark.slow
 def test_the_store_keeps_the_panel_and_its_quality(make_variances, tmp_path):
     wide = make_variances(["NA", "0005", "Nestlé", *(f"T{n}" for n in range(40))])
     wide.iloc[3, 1] = -1
@@ -55,6 +56,7 @@ def test_the_store_keeps_the_panel_and_its_quality(make_variances, tmp_path):
         np.testing.assert_array_equal(kept[name], column)
 
 
+@pytest.mark.slow
 def test_levels_are_never_transformed_again(wide, tmp_path):
     panel = read_panel(wide, kind="variance")
     write_panel(panel, tmp_path / "panel.zarr")
@@ -77,6 +79,7 @@ def test_an_unfinished_store_is_refused(wide, tmp_path):
         read_panel(tmp_path / "p.zarr")
 
 
+@pytest.mark.slow
 def test_only_a_panel_store_is_replaced(wide, write, tmp_path, assert_variances):
     ingest(wide, tmp_path / "p.zarr", kind="variance")
     assert_variances(ingest(wide[:9], tmp_path / "p.zarr", kind="variance"), wide[:9])
@@ -101,6 +104,7 @@ def test_the_command_reports_on_quality(wide, write, tmp_path, capsys, assert_va
     assert_variances(read_panel(tmp_path / "p.zarr"), wide)
 
 
+@pytest.mark.slow
 def test_the_command_fails_without_a_traceback(write, tmp_path):
     path = write("date,A\n2020-01-02,0.1\n2020-01-03,oops\n")
     program = "import sys; from roughdist.cli.main import main; sys.exit(main())"

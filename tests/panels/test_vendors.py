@@ -114,6 +114,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "flags", "expected"), CASES)
 def test_following_the_advice_gives_the_right_levels(
     follow_advice, assert_levels, name, flags, expected
@@ -141,6 +142,7 @@ def test_a_second_table_is_placed():
         read_panel(INPUTS / "two_tables.csv", kind="return", table=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "line"),
     [

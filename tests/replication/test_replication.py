@@ -12,6 +12,7 @@ from roughdist.replication.replicate import chosen
 from roughdist.replication.rows import Figure, beside_published, published
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "replications", "compared"),
     [
@@ -42,12 +43,14 @@ def test_the_gap_allows_for_rounding_and_for_both_errors():
     assert gap(0.655, 0.03, 0.04) == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_whittle_beats_the_other_fou_estimators_as_the_paper_finds():
     rows = rd.replicate("fou", replications=60).query("quantity == 'H rmse'")
     whittle, _, cof = rows["ours"].to_numpy().reshape(4, 3).T
     assert (whittle < cof / 2).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["whittle", "ml", "cof", "fou_whittle"])
 def test_intervals_cover_95_percent(method):
     panel = rd.simulate.fou(2000, hurst=0.2, kappa=5 * method.startswith("fou"), assets=2000)
@@ -55,18 +58,21 @@ def test_intervals_cover_95_percent(method):
     assert 0.93 <= (abs(found["hurst"] - 0.2) <= 1.96 * found["hurst_se"]).mean() <= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("null", "draws"), [("asset", 19), ("shared", 4999)])
 def test_the_likelihood_ratio_test_holds_its_size(null, draws):
     found = rd.lr_test(rd.simulate.fbm(513, hurst=0.2, assets=2500), null=null, draws=draws)
     assert 0.035 <= (found["p_value"] <= 0.05).mean() <= 0.065
 
 
+@pytest.mark.slow
 def test_larch_recovers_h():
     found = rd.fit(rd.simulate.larch(5001, hurst=0.7, assets=40), methods="larch")
     assert np.sqrt(((found["hurst"] - 0.7) ** 2).mean()) < 0.02
     assert found["hurst_se"].mean() / found["hurst"].std() == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hurst", [0.6, 0.8])
 def test_larch_unsigned_recovers_h(hurst):
     panel = rd.simulate.larch(4001, hurst=hurst, memory=50, assets=3)
@@ -78,6 +84,7 @@ def test_larch_unsigned_recovers_h(hurst):
     assert found["hurst"].mean() == pytest.approx(hurst, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hurst", [0.1, 0.3, 0.5])
 def test_whittle_noise_removes_the_bias_of_realized_volatility(hurst):
     panel = rd.simulate.realized(2000, hurst=hurst, sigma=0.3, dt=1, assets=40)

@@ -13,6 +13,7 @@ def levels(scenario, count=200, days=500):
     return scenario.panel(count, 0, days).values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHOCKS)
 def test_the_shocks_change_the_tails_and_not_the_autocovariance(name):
     steps = np.diff(levels(SHOCKS[name]))
@@ -23,12 +24,14 @@ def test_the_shocks_change_the_tails_and_not_the_autocovariance(name):
     assert (stats.kurtosis(steps, axis=None) > 0.5) == (name != "gaussian")
 
 
+@pytest.mark.slow
 def test_the_faults_come_at_their_rates():
     assert np.isnan(levels(FAULTS["missing 5%"])).mean() == pytest.approx(0.05, rel=0.1)
     assert (np.diff(levels(FAULTS["stale 5%"])) == 0).mean() == pytest.approx(0.05, rel=0.1)
     assert (np.diff(levels(FAULTS["outliers 0.5%"])) < -1.5).mean() == pytest.approx(0.005, rel=0.2)
 
 
+@pytest.mark.slow
 def test_changes_come_half_way():
     def halves(scenario):
         return np.split(levels(scenario), 2, axis=1)
@@ -41,6 +44,7 @@ def test_changes_come_half_way():
     assert found == pytest.approx([0.1, 0.3], abs=0.015)
 
 
+@pytest.mark.slow
 def test_the_daily_average_of_fou_has_the_variogram_of_a_finely_sampled_one():
     fine = rd.simulate.fou(4000, hurst=0.4, kappa=25, dt=1 / 252 / 20, assets=400).values
     averaged = levels(Scenario(hurst=0.4, kappa=25, averaged=True), 400, 200)
@@ -51,6 +55,7 @@ def test_the_daily_average_of_fou_has_the_variogram_of_a_finely_sampled_one():
     assert shape(averaged) == pytest.approx(shape(fine.reshape(400, 200, 20).mean(2)), rel=0.05)
 
 
+@pytest.mark.slow
 def test_realized_volatility_that_reverts_has_the_variance_of_fou():
     sampler = realized_log_volatility(400, 0.5, 0.3, 200, a=0.1)
     paths = sampler.paths(np.random.default_rng(0).standard_normal((20, sampler.normals)))

@@ -11,6 +11,7 @@ import roughdist as rd
 from roughdist.reports import blocks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "csv.gz", "parquet"])
 def test_a_cube_is_exported_whole_a_block_at_a_time(finished, tmp_path, monkeypatch, ending):
     monkeypatch.setattr(blocks, "_CELLS_AT_ONCE", 1)
@@ -27,6 +28,7 @@ def test_a_cube_is_exported_whole_a_block_at_a_time(finished, tmp_path, monkeypa
     assert (table["flags"][0], str(table["time"].iloc[-1])) == ("too_short", "2001-02-23")
 
 
+@pytest.mark.slow
 def test_every_group_has_a_row_a_cell(finished, tmp_path):
     days = support.PANEL.count().item()
     expected = {
@@ -45,6 +47,7 @@ def test_every_group_has_a_row_a_cell(finished, tmp_path):
     assert "log_har_weekly" in pd.read_csv(tmp_path / "out.csv")
 
 
+@pytest.mark.slow
 def test_a_ticker_stays_text_in_a_spreadsheet(client, tmp_path):
     names = ["=1+1", "+A", "-B", "@C", 'D,"E"']
     rd.run(
@@ -62,6 +65,7 @@ def test_a_ticker_stays_text_in_a_spreadsheet(client, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_wrong_group_or_ending_leaves_the_file_alone(finished, tmp_path):
     (tmp_path / "out.csv").write_text("mine")
     with pytest.raises(rd.InputError, match="Did you mean 'rolling'"):

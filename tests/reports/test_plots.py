@@ -21,6 +21,7 @@ def drawn(figure):
     return figure.axes
 
 
+@pytest.mark.slow
 def test_hurst_path_shows_the_estimate_its_band_and_the_series(results):
     top, bottom = drawn(rd.plot.hurst_path(results, asset="B"))
     expected = (
@@ -34,6 +35,7 @@ def test_hurst_path_shows_the_estimate_its_band_and_the_series(results):
     np.testing.assert_array_equal(bottom.lines[0].get_ydata(), PANEL.sel(asset="B").dropna("time"))
 
 
+@pytest.mark.slow
 def test_heatmap_rows_keep_their_names(results):
     axes = drawn(rd.plot.heatmap(results))[0]
     names = [label.get_text() for label in axes.get_yticklabels()]
@@ -41,6 +43,7 @@ def test_heatmap_rows_keep_their_names(results):
     np.testing.assert_allclose(axes.images[0].get_array().filled(np.nan), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_cross_section_and_test_statistics(results):
     (axes,) = drawn(rd.plot.cross_section(results))
     np.testing.assert_array_equal(
@@ -56,6 +59,7 @@ def test_cross_section_and_test_statistics(results):
         assert sorted(shown) == sorted(last.values.ravel())
 
 
+@pytest.mark.slow
 def test_cumulative_loss_ends_at_the_total_difference(results):
     (axes,) = drawn(rd.plot.cumulative_loss(results, horizon=5, asset="C"))
     scores = results["score"].to_dataset().sel(horizon=5, asset="C")
@@ -63,6 +67,7 @@ def test_cumulative_loss_ends_at_the_total_difference(results):
     assert axes.lines[0].get_ydata()[-1] == pytest.approx(totals[0] - totals[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [
@@ -80,6 +85,7 @@ def test_diagnostics_show_the_fit_of_a_series_whatever_its_name(name, method):
     assert f"H = {rd.fit(LONG, methods=method)['hurst'].item():.3f}" in text
 
 
+@pytest.mark.slow
 def test_the_constancy_plot_shows_the_tests_slope():
     (axes,) = drawn(rd.plot.constancy(LONG))
     assert (
@@ -88,6 +94,7 @@ def test_the_constancy_plot_shows_the_tests_slope():
     )
 
 
+@pytest.mark.slow
 def test_what_cannot_be_drawn_is_explained(results):
     for call, message in [
         (lambda: rd.plot.hurst_path(results), "name one"),
@@ -112,6 +119,7 @@ ONE_AXES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*ONE_AXES, "constancy", "break_path"])
 def test_a_plot_draws_on_the_callers_axes_and_nowhere_else(results, name):
     figure = Figure()
@@ -122,6 +130,7 @@ def test_a_plot_draws_on_the_callers_axes_and_nowhere_else(results, name):
     assert (bool(axes.get_title()), figure.get_suptitle(), figure.legends) == (True, "", [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hurst_path", "fou_profile", "scaling"])
 def test_a_plot_of_two_parts_takes_two_axes(results, name):
     figure = Figure()

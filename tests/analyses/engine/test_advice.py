@@ -33,6 +33,7 @@ def test_a_fit_is_stale_from_one_step_in_forty(missing):
         assert flags(18) == [0, STALE]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::roughdist.DataWarning")
 def test_only_windows_with_eight_repeats_are_stale():
     panel = filled(range(300, 310))
@@ -45,6 +46,7 @@ def test_only_windows_with_eight_repeats_are_stale():
         ] == [False, True]
 
 
+@pytest.mark.slow
 def test_cleaning_lifts_the_flag_and_prices_may_repeat():
     panel = filled(range(10, 700, 5))
     for sound in (rd.clean(panel), panel.assign_attrs(quantity="log price")):
@@ -85,6 +87,7 @@ def test_the_floor_is_blamed_only_when_it_hides_a_discovery():
     assert "keeps 3 assets" in advice(made_up_test(3, statistic=40))["floor_of_p_values"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True])
 def test_lr_test_warns_of_its_floor(lazy):
     reverting = rd.simulate.fou(2000, hurst=0.3, kappa=10, assets=["A", "B", "C"])

@@ -21,6 +21,7 @@ def mask(given):
     return Members.of(given).mask(ASSETS, TIMES).values.tolist()
 
 
+@pytest.mark.slow
 def test_each_date_holds_until_the_next_in_every_form(tmp_path):
     FRAME.to_csv(tmp_path / "wide.csv")
     (FRAME == 1).to_parquet(tmp_path / "wide.parquet")
@@ -44,7 +45,7 @@ def test_a_mask_without_dates_holds_throughout():
     ("given", "message"),
     [
         (FRAME * 2, "holds 2.0, for 0700"),
-        (FRAME.add_prefix("X"), "none of the assets"),
+        (FRAME.add_prefix("X"), r"lists X.* none of the assets here \([^X]"),
         (FRAME.reset_index(drop=True), "both with dates"),
         (FRAME.set_axis(["1/2/2020", "a", "b"]), "like 2008-09-15"),
         (FRAME.iloc[[0, 0]], "more than once"),

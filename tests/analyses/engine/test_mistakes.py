@@ -52,6 +52,7 @@ SOUND = {
     - 6 * (np.arange(2000) % 200 == 50),
     "LARCH": rd.simulate.larch(5001, hurst=0.7, memory=20),
     "smooth and large": 1000 * rd.simulate.fbm(600, hurst=0.9, assets=8),
+    "a short history": LOG_VOL[:, :60],
     "more assets than days": rd.simulate.fbm(120, hurst=0.2, assets=150),
 }
 
@@ -118,6 +119,7 @@ def test_five_day_weeks_with_holidays_are_trading_days(week):
     np.testing.assert_allclose(found["sigma"], rd.fit(LOG_VOL, methods="cof")["sigma"])
 
 
+@pytest.mark.slow
 def test_blank_weekends_do_not_mislead_auto_in_silence():
     padded = LOG_VOL.resample(time="D").asfreq()
     with pytest.warns(rd.DataWarning, match="weekdays only"):

@@ -32,6 +32,7 @@ def rejected(result):
     return (result["flags"].sel(estimator="whittle_noise").values & Flag.noise_rejected) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "wrong"), [(78, [False, True, True]), (13, [True, False, False])]
 )

@@ -76,6 +76,7 @@ def test_the_constancy_slope_is_equation_21():
     assert rd.constancy_test(Y, draws=19)["slope"].item() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_constancy_test_holds_its_size_and_sees_a_changing_h():
     steady = rd.constancy_test(rd.simulate.fbm(700, hurst=0.3, assets=150), draws=19)
     assert (steady["p_value"] <= 0.05).mean() < 0.11

@@ -65,6 +65,7 @@ def test_daily_windows_slide_and_whole_series_do_not(monkeypatch):
     assert rd.fit(panel, methods="ml")["hurst"].count() == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"sigma": 1.5}], ids=["free", "sigma known"])
 @pytest.mark.parametrize("step", [pytest.param(1, marks=pytest.mark.slow), 7])
 def test_sliding_follows_h_across_its_whole_range(step, options):
@@ -77,6 +78,7 @@ def test_sliding_follows_h_across_its_whole_range(step, options):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outlier", [30.0, 1e3, -1e6, 1e12, 1e200])
 def test_an_outlier_leaves_no_trace_before_it_enters_or_once_it_is_out(outlier):
     y, ends = series(600, 0.15), np.arange(199, 600)

@@ -37,6 +37,7 @@ def test_whittle_with_sigma_known():
     assert found["hurst"].item() == pytest.approx(direct.least(contrast), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hurst", [0.03, 0.3, 0.9])
 def test_exact_likelihoods_land_on_the_optimum(hurst):
     y = series(151, hurst) + 0.02 * np.arange(151)
@@ -102,6 +103,7 @@ def test_variation_estimators():
     assert fitted(y, "scaling")["hurst"] == pytest.approx(q @ slopes / (q @ q))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("returns_per_day", [None, 78])
 def test_whittle_noise_lands_on_the_optimum(returns_per_day):
     y = rd.simulate.realized(800, hurst=0.3, sigma=0.12, dt=1).values[0]
@@ -130,6 +132,7 @@ def test_gph_and_local_whittle_errors_use_the_corrected_variances():
     assert fitted(y, "local_whittle")["hurst_se"] == pytest.approx(0.5 / np.sqrt(spread))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hurst", [0.1, 0.8])
 def test_whittle_error_is_from_the_information_with_sigma_profiled_out(hurst):
     found = fitted(series(2001, hurst), "whittle")

@@ -31,6 +31,7 @@ def test_white_noise_biases_ml_and_not_it_and_its_intervals_cover():
     assert rd.fit(noisy[:10], methods="ml")["hurst"].mean() < 0.22
 
 
+@pytest.mark.slow
 def test_it_is_near_the_truth_on_realized_variance():
     panel = rd.simulate.realized(2000, hurst=0.2, sigma=0.3, dt=1, assets=30)
     assert rd.fit(panel, methods="variogram_noise")["hurst"].mean() == pytest.approx(0.2, abs=0.04)

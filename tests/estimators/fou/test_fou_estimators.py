@@ -23,6 +23,7 @@ def whittle_contrast(y):
     return lambda point: direct.contrast(power, direct.fou_density(frequency, *point))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "hurst", "a"), [(300, 0.2, 0.05), (257, 0.6, 0.1)])
 def test_fou_whittle_finds_both_peaks(n, hurst, a):
     y = series(n, hurst, a)
@@ -38,6 +39,7 @@ def test_fou_whittle_finds_both_peaks(n, hurst, a):
     np.testing.assert_allclose(at_peaks, [0, found["rival_gain"]], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_fast_reversion_is_the_estimate_when_the_slow_fit_is_on_the_edge():
     y = series(400, 0.7, 1.0)
     found = fitted(y, "fou_whittle")
@@ -50,6 +52,7 @@ def autocovariance(n, hurst, a):
     return rd.spectra.fou_autocovariance(np.arange(n), hurst=hurst, kappa=a, dt=1)
 
 
+@pytest.mark.slow
 def test_time_domain_likelihoods_land_on_the_optimum():
     y = series(200, 0.25, 0.08)
     y -= y.mean()
@@ -82,6 +85,7 @@ def test_fou_cof_is_the_printed_formula():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fou_whittle", "fou_mcl", "fou_cof"])
 def test_standard_errors_match_the_spread_of_simulated_estimates(method):
     found = rd.fit(rd.simulate.fou(4000, hurst=0.3, kappa=25, assets=300), methods=method)
@@ -89,6 +93,7 @@ def test_standard_errors_match_the_spread_of_simulated_estimates(method):
         assert found[f"{name}_se"].median() / found[name].std() == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("a", [0, 0.1])
 def test_the_likelihood_ratio_statistic(a):
     y = series(300, 0.3, a, seed=3)

@@ -44,6 +44,7 @@ def test_the_papers_unsmoothed_likelihood_is_an_option():
     assert 0 < abs(plain - smoothed) < 0.02
 
 
+@pytest.mark.slow
 def test_sensitivity_equals_finite_differences():
     y = prices(500).values[0]
     slopes = rd.larch_sensitivity(y, memory=20)["sensitivity"].values[0]

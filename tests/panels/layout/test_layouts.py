@@ -7,6 +7,7 @@ import pytest
 from roughdist import read_panel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "assets",
     ["T DAY DT", "LOW OPEN", "RV AAPL", "SYM ID N", "NA NULL NAN", "10001 14593", "aapl low nav"],
@@ -36,6 +37,7 @@ def test_unnamed_dates_beat_a_named_time_of_day(wide, to_long, write, assert_var
     assert_variances(read_panel(write(long.to_csv()), kind="variance"), wide)
 
 
+@pytest.mark.slow
 def test_columns_of_unknown_names(wide, to_long, write, assert_variances):
     long = to_long(wide).set_axis(["Tag", "Firma", "x"], axis=1)
     assert_variances(read_panel(write(long.to_csv(index=False)), kind="variance"), wide)
@@ -54,6 +56,7 @@ def test_a_single_series_is_named_by_its_header_or_else_its_file(wide, write):
         assert read_panel(path, kind="variance")["asset"].item() == name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["frame", "csv", "unlabelled csv", "parquet", "xlsx", "joined"])
 @pytest.mark.parametrize("field_first", [True, False])
 def test_stacked_headers(

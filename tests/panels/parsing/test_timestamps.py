@@ -43,6 +43,7 @@ def in_zone(prices, zone, name="%Z"):
     return prices.tz_convert(zone).to_csv(date_format=f"%Y-%m-%d %H:%M:%S {name}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "zone",
     [
@@ -55,6 +56,7 @@ def test_names_of_zones(prices, write, assert_variances, zone):
     assert_variances(read_panel(write(in_zone(prices, zone)), **NEW_YORK), realized(prices))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("zone", "name"),
     [
@@ -72,6 +74,7 @@ def test_a_zone_in_doubt_is_questioned(prices, write, assert_variances, zone, na
     assert_variances(read_panel(path, kind="intraday", timezone=zone), realized(prices))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["%Y%m", "%Y-%m", "%YM%m", "%Y/%m", "%b %Y", "%B-%Y"])
 @pytest.mark.parametrize("name", ["", "date", "month"])
 def test_months(wide, write, assert_variances, form, name):
@@ -96,6 +99,7 @@ def test_epochs_either_side_of_1970_keep_one_unit(make_variances, assert_varianc
 KLINES = ["Open time", "Open", "High", "Low", "Close", "Volume", "Close time", "Quote asset volume"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", [False, KLINES, [n.lower().replace(" ", "_") for n in KLINES]])
 @pytest.mark.parametrize("epochs", [True, False])
 def test_an_exchanges_daily_bars(

@@ -57,6 +57,7 @@ HEADERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", HEADERS)
 @pytest.mark.parametrize(("form", "gap"), [("csv", 0), ("csv", 1), ("xlsx", 1)])
 def test_blocks_keep_their_own_dates(markets, assert_levels, header, form, gap):
@@ -148,6 +149,7 @@ DATASTREAM = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", DATASTREAM)
 @pytest.mark.parametrize("codes", [["11111X"], ["11111X", "906187"]])
 def test_rows_of_a_header(make_bars, parkinson, assert_levels, assert_variances, header, codes):

@@ -48,6 +48,7 @@ OBJECTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTS)
 def test_objects(wide, to_long, assert_variances, name):
     original = wide.copy()
@@ -75,6 +76,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_formats(wide, tmp_path, assert_variances, suffix):
     path = tmp_path / f"rv.{suffix}"
@@ -82,6 +84,7 @@ def test_formats(wide, tmp_path, assert_variances, suffix):
     assert_variances(read_panel(path, kind="variance"), wide)
 
 
+@pytest.mark.slow
 def test_lazy_sources_stay_lazy(wide, tmp_path, assert_variances):
     def refuse(*_, **__):
         raise AssertionError("something was computed")

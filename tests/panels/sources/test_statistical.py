@@ -117,6 +117,7 @@ OBJECTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTS)
 def test_r_objects(wide, write, assert_variances, name):
     wide.iloc[3, 0] = np.nan
