@@ -5,6 +5,7 @@ A test of mean reversion is timed on its first call in a new process, so its set
 
 import subprocess
 import sys
+import warnings
 from functools import partial
 
 import numpy as np
@@ -53,6 +54,7 @@ def shared_null(estimator: str) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", rd.DataWarning)
     if sys.argv[1:]:
         shared_null(sys.argv[1])
     else:

@@ -27,6 +27,7 @@ PanelLike: TypeAlias = Union[
 ]
 
 _USE_READ_PANEL = "Pass it through read_panel first."
+_ONE_ASSET = pd.RangeIndex(1)
 
 
 class Panel(NamedTuple):
@@ -59,8 +60,8 @@ def as_panel(source: PanelLike) -> Panel:
         quantity, cleaned = array.attrs.get("quantity"), array.attrs.get("cleaned")
         return panel._replace(quantity=quantity, cleaned=cleaned, labels=asset_labels(array))
     if isinstance(source, pd.Series) and _is_plain(source):  # a frame would cost as much as the fit
-        names = pd.RangeIndex(1) if source.name is None else pd.Index([source.name], dtype=object)
-        return _checked(source.to_numpy()[None], names, source.index)
+        panel = _checked(source.to_numpy()[None], _ONE_ASSET, source.index)
+        return panel if source.name is None else panel._replace(assets=labels([source.name]))
     if isinstance(source, pd.Series | pd.DataFrame):
         return _from_frame(source.to_frame() if isinstance(source, pd.Series) else source)
     rows = _as_rows(source)

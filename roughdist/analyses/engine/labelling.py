@@ -1,5 +1,6 @@
 """A plan's arrays as a Dataset, with their labels and attributes."""
 
+import functools
 import json
 from typing import Any
 
@@ -20,11 +21,11 @@ def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
         attrs["quantity"] = panel.quantity
     if cleaned := plan.cleaning or panel.cleaned:
         attrs["cleaned"] = str(cleaned)
-    axes = {dim: labels(values) for dim, values in plan.coords.items()} | {"asset": panel.assets}
-    if plan.reach is not None:
-        axes["time"] = panel.times[:: plan.step]
     # Ready-made indexes and variables spare xarray's guessing.
-    indexes: dict[Any, Any] = {dim: _index(dim, values) for dim, values in axes.items()}
+    indexes: dict[Any, Any] = {dim: _plan_index(dim, *v) for dim, v in plan.coords.items()}
+    indexes["asset"] = _index("asset", panel.assets)
+    if plan.reach is not None:
+        indexes["time"] = _index("time", panel.times[:: plan.step])
     coords: dict[Any, Any] = {dim: index.create_variables()[dim] for dim, index in indexes.items()}
     for dim in plan.coords:
         coords[dim].attrs = DIMENSIONS[dim]
@@ -49,5 +50,12 @@ def label(plan: Plan, panel: Panel, arrays: dict[str, Any]) -> xr.Dataset:
         return xr.Dataset(variables, xr.Coordinates(coords, indexes), attrs | ahead)
 
 
+@functools.lru_cache(maxsize=64, typed=True)
+def _plan_index(dim: str, *values: Any) -> PandasIndex:
+    return _index(dim, labels(values))
+
+
 def _index(dim: str, values: Array) -> PandasIndex:
-    return PandasIndex(pd.Index(values, dtype=values.dtype, name=dim), dim, values.dtype)
+    return PandasIndex(
+        pd.Index(values, dtype=values.dtype, name=dim), dim, values.dtype, fastpath=True
+    )

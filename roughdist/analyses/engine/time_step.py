@@ -36,7 +36,7 @@ def calendar_of(times: Array) -> Calendar | None:
     # In whole numbers, on which NumPy is several times as fast as on dates.
     ticks, day = times.view(np.int64), ticks_in_a_day(times.dtype)
     steps = ticks[1:] - ticks[:-1]
-    days = round(np.partition(steps, len(steps) // 2)[len(steps) // 2] / day)
+    days = round(np.sort(steps)[len(steps) // 2] / day)
     if days in (1, 2):
         # 1970 began on a Thursday, two days before a weekend.
         since_saturday = ticks - 2 * day

@@ -24,6 +24,7 @@ DIMENSIONS = {
     "period": {"long_name": "period in which the forecast was made"},
     "hurst_bin": {"long_name": "level of rolling H when the forecast was made"},
 }
+_FLAGS = {flag.name: flag.value for flag in Flag}
 
 
 def attributes(name: str) -> dict[str, Any]:
@@ -31,8 +32,8 @@ def attributes(name: str) -> dict[str, Any]:
     if VARIABLES[name].units:  # a date has none, or xarray could not write it
         described["units"] = VARIABLES[name].units
     if name == "flags":
-        described["flag_masks"] = [flag.value for flag in Flag]
-        described["flag_meanings"] = " ".join(flag.name for flag in Flag)
+        described["flag_masks"] = list(_FLAGS.values())
+        described["flag_meanings"] = " ".join(_FLAGS)
     return described
 
 
