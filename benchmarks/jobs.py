@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,7 @@ def time_the_tiles(dask_worker: Any) -> None:
 
 
 def kernels(panel: Any) -> None:
+    warnings.simplefilter("ignore", rd.DataWarning)  # rolling whittle jitters at this H
     for name, keywords in ANALYSES.items():
         getattr(rd, name)(panel, **keywords)
 

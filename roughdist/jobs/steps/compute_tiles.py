@@ -199,6 +199,7 @@ def _write_scores(session: Session, store: Store, scoring: Scoring, groups: list
     forecasts = store.coordinates("backtest").assign(variables)
     session.say("Scoring the forecasts")
     scorers = {"score": scoring.by_asset, "league": scoring.league}
-    tables = session.compute("scoring", [scorers[group](forecasts) for group in groups])
-    for group, table in zip(groups, tables, strict=True):
+    # One at a time: together, Dask finishes one first and keeps all the forecasts for the other.
+    for group in groups:
+        (table,) = session.compute("scoring", [scorers[group](forecasts)])
         TileWriter(store, store.arrays(group))((), {str(k): v.values for k, v in table.items()})
