@@ -122,7 +122,7 @@ def _cells(
     column = np.minimum(np.searchsorted(days, own_days), len(days) - 1)
     in_range = days[column] == own_days
     values = piece.values[role]
-    positions = (rank * len(days))[piece.assets] + column[piece.stamp_codes]
+    positions = (rank * len(days)).take(piece.assets) + column.take(piece.stamp_codes)
     keep = ~np.isnan(values)
     if not in_range.all():
         keep &= in_range[piece.stamp_codes]

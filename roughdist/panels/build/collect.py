@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -183,13 +184,13 @@ class Gatherer:
         known = self._codes_of(names)
         lookup = np.zeros(len(cells), dtype=known.dtype)
         lookup[used] = known
-        return lookup[codes]
+        return lookup.take(codes)
 
     def _check_size(self, piece: Piece, gathered: Gathered) -> None:
         """Refuse ticks and oversized panels on the batch that shows them."""
         label, stamps = gathered.table.label, piece.stamps
         days = stamps.days[np.argmin((stamps.days == NO_DAY).sum(axis=1))]
-        distinct = np.unique(days)
+        distinct = pd.unique(days)
         if gathered.layout.series.kind != "intraday" and len(days) > 2 * len(distinct):
             owner = piece.assets[0, :100_000].astype(np.int64) << 32
             codes = piece.stamp_codes[:100_000]
@@ -234,7 +235,10 @@ def _names(cells: pa.Array) -> list[str]:
 
 def _used(codes: np.ndarray, count: int) -> np.ndarray:
     used = np.zeros(count, dtype=bool)
-    used[codes] = True
+    # In a sorted file a few rows show every code: the first ones, or some at even steps.
+    used[codes[:count]] = used[codes[:: len(codes) // (4 * count + 1) + 1]] = True
+    if not used.all():
+        used[codes] = True
     return used
 
 

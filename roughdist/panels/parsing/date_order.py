@@ -88,7 +88,7 @@ def _refuse_half_converted(days: np.ndarray, label: str) -> None:
 
 def _runs_closer(days: np.ndarray, rival: np.ndarray) -> bool:
     """With two-digit years, the wrong order turns steps of a day into steps of a year."""
-    if len(days) < 2:
+    if len(days) < 2 or np.array_equal(days, rival):
         return False
     step, rival_step = (np.median(np.abs(np.diff(d))) for d in (days, rival))
     if max(step, rival_step) > 5 * min(step, rival_step):
