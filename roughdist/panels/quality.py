@@ -77,7 +77,7 @@ def data_quality(panel: xr.DataArray) -> xr.Dataset:
         value, and `dropped` the values made missing on reading. `longest_hole` is in calendar
         days, so a weekend is 3. `longest_stale_run` is 1 for a series that never repeats.
         `spikes` counts the observations that leap away and straight back, each way by over five
-        robust standard deviations of the asset's steps (median |step| / 0.6745).
+        robust standard deviations of the asset's steps (median ``|step|`` / 0.6745).
 
     Examples
     --------
