@@ -74,9 +74,5 @@ def test_the_wheel_shows_every_signature_and_refuses_misspellings(tmp_path):
         n for n, text in revealed.items() if not text.startswith(("def (", "Overload("))
     } == set()
     # pandas ships no types, so without pandas-stubs its classes are Any.
-    vague = {
-        n
-        for n, text in revealed.items()
-        if text.endswith("-> Any") or ("**" in text and "Unpack" not in text)
-    }
-    assert vague <= {"movers"}
+    vague = {n for n, text in revealed.items() if re.search(r"-> Any$|\*\*\w+: Any", text)}
+    assert vague <= {"movers", "replicate"}

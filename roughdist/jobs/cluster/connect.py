@@ -16,6 +16,8 @@ from roughdist.jobs.cluster.watch import Watch
 from roughdist.messages import redact
 
 _DEFAULT_REMOTE_WORKERS = 2
+# A closed Gateway cluster prints a traceback if it is collected before the process ends.
+_NEVER_COLLECTED: list[Any] = []
 
 
 class _OwnClient(Client):
@@ -69,6 +71,7 @@ def _start(
 ) -> Client:
     if cluster == "gateway":
         started = _extra("dask_gateway", "gateway").Gateway().new_cluster()
+        _NEVER_COLLECTED.append(started)
         stack.callback(started.shutdown)
         started.scale(workers or _DEFAULT_REMOTE_WORKERS)
         return stack.enter_context(started.get_client(set_as_default=False))

@@ -1,9 +1,14 @@
+import gc
 import os
 import runpy
+import sys
 
+import dask
 import pytest
 import support
 from dask_gateway import Gateway
+
+from roughdist.jobs.cluster.connect import connected
 
 pytestmark = pytest.mark.slow
 
@@ -44,3 +49,13 @@ def test_the_configuration_sets_only_options_that_the_server_has():
     assert set(config) == set(owners)
     for name, owner in owners.items():
         assert set(config[name]) <= set(owner.class_trait_names(config=True))
+
+
+def test_collecting_a_closed_cluster_raises_nothing(gateway, monkeypatch):
+    gc.collect()  # what earlier tests left
+    raised = []
+    monkeypatch.setattr(sys, "unraisablehook", lambda failure: raised.append(failure.exc_value))
+    with dask.config.set({"gateway.address": gateway[0]}), connected(None, "gateway", 1):
+        pass
+    gc.collect()
+    assert raised == []
