@@ -73,6 +73,7 @@ def register(commands: Commands) -> None:
 
 def _forecast(arguments: argparse.Namespace) -> None:
     from roughdist.analyses.forecast import forecast, read_with_study
+    from roughdist.panels.panel import describe_reading
     from roughdist.panels.quality import data_quality, summarise_quality
     from roughdist.reports import text, tidy
 
@@ -86,6 +87,7 @@ def _forecast(arguments: argparse.Namespace) -> None:
         keywords.pop("options", None)
     keywords |= given | {"clean": arguments.clean and "clean" not in study}
     found = forecast(panel, **keywords).compute()
+    print(text.printable(describe_reading(panel.attrs)), file=sys.stderr)
     print(summarise_quality(data_quality(panel)), file=sys.stderr)
     if arguments.format == "table":
         print(text.table(*text.cells(tidy.rows(found[_SHOWN], keep_empty=True))))

@@ -1,6 +1,7 @@
 """Bring a finished store up to date: stage what changes beside it, then move that in."""
 
 import contextlib
+import sys
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -50,6 +51,7 @@ class _Request:
     functions: Functions
     labels: Any
     discard: bool
+    progress: bool
 
     @property
     def label(self) -> str:
@@ -125,7 +127,7 @@ def update(
     if storage_options and "://" in str(describe_source(source)):
         keywords["storage_options"] = storage_options
     functions = given_functions(methods, models)
-    request = _Request(source, keywords, blanks, functions, labels, discard_unfinished)
+    request = _Request(source, keywords, blanks, functions, labels, discard_unfinished, progress)
     with place.explained("read"):
         found = Store.open(place)
         if dry_run:
@@ -194,8 +196,8 @@ def _read(
     reading = read_input(study, Earlier(inferred, assets, old["time"].values, levels))
     panel = reading.panel
     if panel is not None and not _is_blank(panel, reading, old, request.blanks):
-        if session:
-            session.say(describe_reading(panel.attrs))
+        if request.progress:
+            print(describe_reading(panel.attrs), file=sys.stderr, flush=True)
         return reading
     nothing = old.isel(asset=[], time=[])
     return Reading(nothing.copy(data=np.empty((0, 0))), reading.inferred)

@@ -17,7 +17,8 @@ def file(tmp_path):
 
 
 def test_the_table_gives_each_forecast_with_its_origin_and_units(command, file):
-    code, out, _ = command("forecast", file, "--kind", "variance", "--window", 80)
+    code, out, said = command("forecast", file, "--kind", "variance", "--window", 80)
+    assert "Read kind 'variance' from each asset's column" in said
     expected = rd.forecast(PANEL, window=80).sel(model="pooled", asset="A", horizon=5)
     lines = [line.split() for line in out.splitlines()]
     assert code == 0

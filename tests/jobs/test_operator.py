@@ -23,7 +23,8 @@ def test_dry_run_update_undo_extend_verify_and_repair(client, command, tmp_path)
         return rd.open_results(store)["panel"].sizes["time"]
 
     says(0, "Results: ", "run", study, "-o", store, "--labels", tmp_path / "sectors.csv", *where)
-    says(0, "dry run", "update", store, today, "--dry-run")
+    for words in ("dry run", "Read kind 'variance'"):
+        says(0, words, "update", store, today, "--dry-run")
     assert dates() == 299
     says(0, "Read kind 'variance'", "update", store, today, *where)
     assert dates() == 300
