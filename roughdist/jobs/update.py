@@ -1,8 +1,8 @@
 """Bring a finished store up to date: stage what changes beside it, then move that in."""
 
 import contextlib
-import sys
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
