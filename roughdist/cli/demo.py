@@ -53,11 +53,11 @@ def _papers_study() -> "Tables":
 
 def _demo_study() -> "Tables":
     from roughdist.cli.recommended import recommended
+    from roughdist.forecasts.table import DEFAULT_MODELS
 
     tables: Tables = recommended(WINDOW) | {"constancy_test": {}}
     # The papers' methods keep their places, for programs that select by position.
     tables["fit"]["methods"] = ["whittle", "ml", "fou_whittle", "fou_noise"]
     tables["rolling"]["methods"] = ["whittle", "ml"]
-    papers = ["fbm", "fou", "rfsv", "log_har", "har", "naive", "combination"]
-    tables["backtest"]["models"] = [*papers, "pooled"]
+    tables["backtest"]["models"] = [*DEFAULT_MODELS, "pooled"]
     return tables

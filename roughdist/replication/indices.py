@@ -12,6 +12,7 @@ from roughdist.analyses.fit import fit
 from roughdist.analyses.hypotheses import constancy_test, lr_test
 from roughdist.errors import InputError
 from roughdist.panels.read import read_panel
+from roughdist.replication.estimates import by_method
 from roughdist.replication.rows import Figure, Figures, published
 
 LIBRARY = Path("oxfordman", "indices31_long.csv.gz")
@@ -52,9 +53,7 @@ def scaling(panel: xr.DataArray) -> Figures:
 
 
 def _estimates(panel: xr.DataArray) -> Figures:
-    found = fit(panel, methods=_METHODS)[["hurst", "hurst_se"]].compute()
-    for method in _METHODS:
-        hurst, errors = (found[name].sel(estimator=method).values for name in found)
+    for method, hurst, errors in by_method(panel, _METHODS):
         for asset, value in zip(panel["asset"].values, hurst, strict=True):
             yield Figure(f"{asset} {method}", "H", value)
         yield Figure(f"median {method}", "H", np.nanmedian(hurst))

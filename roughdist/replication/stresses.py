@@ -16,6 +16,7 @@ from roughdist.analyses.fit import fit
 from roughdist.analyses.hypotheses import constancy_test, lr_test
 from roughdist.analyses.synthetic import synthetic_panel
 from roughdist.processes.realized import realized_log_volatility
+from roughdist.replication.estimates import by_method
 from roughdist.replication.rows import Figure, Figures, accuracy, coverage, mean_of
 from roughdist.replication.scenarios import (
     DAYS,
@@ -123,9 +124,7 @@ def measurement(count: int, seed: int) -> Figures:
     """The methods that allow for measurement error, on raw realized variance and on white noise."""
 
     def recovery(setting: str, panel: xr.DataArray, methods: list[str], hurst: float) -> Figures:
-        found = fit(panel, methods=methods)[["hurst", "hurst_se"]].compute()
-        for method in methods:
-            estimates, errors = (found[name].sel(estimator=method).values for name in found)
+        for method, estimates, errors in by_method(panel, methods):
             yield from accuracy(f"{setting} {method}", estimates, hurst)
             yield coverage(f"{setting} {method}", estimates, errors, hurst)
 
@@ -160,9 +159,8 @@ def _setting(name: str, scenario: Scenario) -> str:
 def _coverages(
     setting: str, panel: xr.DataArray, methods: Sequence[str], hurst: float, errors: Any
 ) -> Figures:
-    found = fit(panel, methods=methods, errors=errors)[["hurst", "hurst_se"]].compute()
-    for method, *columns in zip(methods, *(found[name].values for name in found), strict=True):
-        yield coverage(f"{setting} {method}", columns[0], columns[1], hurst)
+    for method, estimates, standard_errors in by_method(panel, methods, errors):
+        yield coverage(f"{setting} {method}", estimates, standard_errors, hurst)
 
 
 def _rejections(setting: str, p_values: Any, quantity: str = "rejections") -> Figure:

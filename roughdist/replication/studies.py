@@ -19,6 +19,7 @@ from roughdist.estimators.table import METHODS
 from roughdist.inference.constancy import WINDOWS
 from roughdist.processes.larch import weights
 from roughdist.replication import stresses
+from roughdist.replication.estimates import by_method
 from roughdist.replication.rows import Figure, Figures, accuracy, coverage, mean_of
 
 _FOU_DT = 1 / 250
@@ -202,11 +203,8 @@ def intervals(count: int, seed: int) -> Figures:
         (0.05, 0.1, 0.2, 0.3, 0.5, 0.7), batches
     ):
         panel = _draw(process, 2000, samples, seed, hurst=hurst, **model)
-        fitted = fit(panel, methods=methods)[["hurst", "hurst_se"]].compute()
-        for method, *found in zip(
-            methods, fitted["hurst"].values, fitted["hurst_se"].values, strict=True
-        ):
-            yield coverage(f"H={hurst} {method}", found[0], found[1], hurst)
+        for method, estimates, errors in by_method(panel, methods):
+            yield coverage(f"H={hurst} {method}", estimates, errors, hurst)
 
 
 STUDIES: dict[str, Callable[[int, int], Figures]] = {
